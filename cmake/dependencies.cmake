@@ -1,0 +1,29 @@
+# Finds what the build needs, and names the package of anything that is missing.
+function(require found what package)
+  if(NOT found)
+    message(FATAL_ERROR "${what} is missing. On Debian: sudo apt install ${package}")
+  endif()
+endfunction()
+
+# The first python3 on PATH need not be the one that has GNU Radio.
+function(has_gnuradio result python)
+  execute_process(COMMAND "${python}" -c "import gnuradio.gr"
+    RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
+  if(failed)
+    set(${result} FALSE PARENT_SCOPE)
+  endif()
+endfunction()
+if(NOT Python_EXECUTABLE)
+  find_program(gnuradio_python python3 VALIDATOR has_gnuradio)
+  if(gnuradio_python)
+    set(Python_EXECUTABLE "${gnuradio_python}")
+  endif()
+endif()
+
+find_package(Threads REQUIRED)
+find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+require("${Python_FOUND}" "Python 3.11 or later with its headers" python3-dev)
+find_package(pybind11 CONFIG QUIET)
+require("${pybind11_FOUND}" pybind11 pybind11-dev)
+find_package(hwy CONFIG QUIET)
+require("${hwy_FOUND}" "Highway, the SIMD library," libhwy-dev)

@@ -1,0 +1,69 @@
+// The loop that the iterative methods share: go to the antennas, go to the users, repeat.
+#if defined(ONEBIT_BATCH_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef ONEBIT_BATCH_INL_H
+#undef ONEBIT_BATCH_INL_H
+#else
+#define ONEBIT_BATCH_INL_H
+#endif
+
+#include "matrix-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace onebit::HWY_NAMESPACE {
+
+// What a method hands to the two products of a step, and what it gets back.
+struct Exchange {
+  explicit Exchange(const Frame& frame)
+      : pull(frame.users()), field(frame.antennas()), x(frame.antennas()), y(frame.users()) {}
+  Planar pull, field;  // field = back * pull
+  Planar x, y;         // y = forth * x
+};
+
+// The channel as seen from signs of +-1 +-j at unit total power, in both directions.
+struct Products {
+  explicit Products(const Frame& frame)
+      : forth(frame.channel, Matrix::kPlain, amplitude(frame)),
+        back(frame.channel, Matrix::kAdjoint, amplitude(frame)) {}
+  Products(Matrix forth, Matrix back) : forth(std::move(forth)), back(std::move(back)) {}
+  static float amplitude(const Frame& frame) { return 1 / std::sqrt(2.f * frame.antennas()); }
+  Matrix forth, back;
+};
+
+// Solves every vector of the frame, up to kBatch at a time on each thread. A solver that finishes
+// takes the next vector at once. Solver(frame, args...) is an Exchange with:
+//   void start(size_t vector)   sets `pull`
+//   void at_antennas()          reads `field`, sets `x`
+//   bool at_users(Worker&)      reads `y`; sets `pull`, or writes its result and returns true
+template <class Solver, class... Args>
+void iterate(const Frame& frame, const Products& products, const Execution& execution,
+             const Args&... args) {
+  share(frame.vectors(), execution, [&](Worker& worker) {
+    std::vector<Solver> solvers(std::min(kBatch, frame.vectors()), Solver(frame, args...));
+    Floats back_space = products.back.workspace(), forth_space = products.forth.workspace();
+    const auto refill = [&](Solver& solver, size_t holding) {
+      const auto vector = worker.claim(holding);
+      if (vector) solver.start(*vector);
+      return vector.has_value();
+    };
+    Solver* live[kBatch];
+    Planar *in[kBatch], *out[kBatch];
+    size_t count = 0;
+    for (Solver& solver : solvers)
+      if (refill(solver, count)) live[count++] = &solver;
+    while (count && !worker.abandoned()) {
+      for (size_t i = 0; i < count; ++i) in[i] = &live[i]->pull, out[i] = &live[i]->field;
+      products.back.apply(in, out, count, back_space);
+      for (size_t i = 0; i < count; ++i) {
+        live[i]->at_antennas();
+        in[i] = &live[i]->x, out[i] = &live[i]->y;
+      }
+      products.forth.apply(in, out, count, forth_space);
+      for (size_t i = count; i--;)
+        if (live[i]->at_users(worker) && !refill(*live[i], count - 1)) live[i] = live[--count];
+    }
+  });
+}
+
+}  // namespace onebit::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+#endif

@@ -1,0 +1,144 @@
+// FALM, Algorithm 1 of Shao, Li, Liu and Ma. precoding/falm_spec.py is the same in NumPy.
+//
+// Here x lives in [-1, 1]^2N: the paper's vector divided by a = sqrt(P / 2N), at P = 1.
+#include "kernels.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "falm.cc"
+#include <hwy/foreach_target.h>
+
+#include "batch-inl.h"
+#include "wedge-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace onebit::HWY_NAMESPACE {
+namespace {
+
+class FalmSolver : public Exchange {
+ public:
+  FalmSolver(const Frame& frame, const FalmOptions& options)
+      : Exchange(frame),
+        frame_(frame),
+        options_(options),
+        wedges_(frame),
+        current_(x),
+        previous_(x),
+        v_(x),
+        depth_(y),
+        current_depth_(y),
+        ahead_depth_(y),
+        terms_(y),
+        sharpness_(1 / (options.mu * wedges_.sin)),
+        amplitude_(Products::amplitude(frame)) {}
+
+  void start(size_t vector) {
+    vector_ = vector;
+    wedges_.read(frame_.symbols.row(vector));
+    current_.clear(), previous_.clear(), v_.clear(), y.clear();
+    wedges_.depths(y, current_depth_);
+    round_ = 0, iteration_ = 0;
+    t_ = 1, momentum_ = 0;
+    curvature_ = 1 / (frame_.users() * options_.mu);
+    descend_from(current_depth_);
+  }
+
+  // A projected gradient step on F = f - lambda x.v from the extrapolated point.
+  void at_antennas() {
+    const Vec step = all(1 / curvature_), momentum = all(momentum_);
+    const Vec lambda = all(options_.penalties[round_] * amplitude_);
+    Vec gain = all(0), stride = all(0), moved = all(0), agreement = all(0);
+    const float *current = &current_[0], *previous = &previous_[0], *v = &v_[0], *g = &field[0];
+    float* next = &x[0];
+    for (size_t j = 0, end = x.size(); j < end; j += kLanes) {
+      const Vec here = load(current + j), downhill = load(g + j);
+      const Vec ahead = hn::MulAdd(here - load(previous + j), momentum, here);
+      const Vec to = clip(hn::MulAdd(hn::MulAdd(load(v + j), lambda, downhill), step, ahead), 1);
+      store(to, next + j);
+      const Vec d = to - ahead, move = to - here;
+      gain = hn::MulAdd(downhill, d, gain), stride = hn::MulAdd(d, d, stride);
+      moved = hn::MulAdd(move, move, moved), agreement = hn::MulAdd(d, move, agreement);
+    }
+    model_ = f_ + sum(hn::MulAdd(stride, all(curvature_ / 2), hn::Neg(gain)));
+    moved_ = sum(moved), overshot_ = sum(agreement) < 0;
+  }
+
+  bool at_users(Worker&) {
+    wedges_.depths(y, depth_);
+    const float f = objective(SoftMin(depth_, sharpness_, terms_));
+    if (f > model_ + kRounding / wedges_.sin && curvature_ < kStiffest) {
+      curvature_ *= 2;  // backtrack: the same gradient, half the step
+      return false;
+    }
+    curvature_ = std::max(curvature_ * kRelax, 1 / kStiffest);
+    std::swap(previous_, current_), std::swap(current_, x), std::swap(current_depth_, depth_);
+
+    const bool settled = std::sqrt(moved_) * amplitude_ <= options_.tolerance;
+    if ((++iteration_ == options_.iterations || settled) && next_round()) {
+      current_.write_signs(frame_.signs.row(vector_));
+      return true;
+    }
+    if (overshot_) t_ = 1;
+    const float t = (1 + std::sqrt(1 + 4 * t_ * t_)) / 2;
+    momentum_ = (t_ - 1) / t, t_ = t;
+    // Depths are linear in x, so the extrapolated point needs no product of its own.
+    for (size_t e = 0; e < depth_.size(); e += kLanes) {
+      const Vec here = load(&current_depth_[e]);
+      store(hn::MulAdd(here - load(&depth_[e]), all(momentum_), here), &ahead_depth_[e]);
+    }
+    descend_from(ahead_depth_);
+    return false;
+  }
+
+ private:
+  static constexpr float kRounding = 1e-6f;  // float32 error in a depth
+  static constexpr float kRelax = 0.9f;      // lengthens the step after each success
+  static constexpr float kStiffest = 1e12f;
+
+  float objective(const SoftMin& soft) const { return -soft.depth() / wedges_.sin; }
+
+  // Sets f, and the pull whose image at the antennas is minus its gradient.
+  void descend_from(const Planar& depth) {
+    const SoftMin soft(depth, sharpness_, terms_);
+    f_ = objective(soft);
+    const Vec weight = all(1 / (soft.total * wedges_.sin));
+    for (size_t k = 0; k < terms_.half(); k += kLanes)
+      wedges_.push(load(terms_.re() + k) * weight, load(terms_.im() + k) * weight, k, pull);
+  }
+
+  // Lines 4 and 5 of the algorithm: v = x / |x|, and on to the next lambda. True at the end.
+  bool next_round() {
+    const float norm = std::sqrt(dot(current_, current_));
+    const Vec scale = all(norm > 0 ? 1 / norm : 0);
+    for (size_t j = 0; j < v_.size(); j += kLanes) store(load(&current_[j]) * scale, &v_[j]);
+    iteration_ = 0;
+    return ++round_ == options_.penalties.size();
+  }
+
+  const Frame& frame_;
+  const FalmOptions& options_;
+  Wedges wedges_;
+  Planar current_, previous_, v_;
+  Planar depth_, current_depth_, ahead_depth_, terms_;
+  float sharpness_, amplitude_;
+  size_t vector_ = 0, round_ = 0;
+  int iteration_ = 0;
+  float t_ = 1, momentum_ = 0, curvature_ = 1, f_ = 0, model_ = 0, moved_ = 0;
+  bool overshot_ = false;
+};
+
+void Falm(const Frame& frame, const FalmOptions& options, const Execution& execution) {
+  iterate<FalmSolver>(frame, Products(frame), execution, options);
+}
+
+}  // namespace
+}  // namespace onebit::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace onebit {
+HWY_EXPORT(Falm);
+void falm(const Frame& frame, const FalmOptions& options, const Execution& execution) {
+  HWY_DYNAMIC_DISPATCH(Falm)(frame, options, execution);
+}
+}  // namespace onebit
+#endif

@@ -1,0 +1,68 @@
+// One call's worth of work, and the threads that share it.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <complex>
+#include <cstddef>
+#include <functional>
+#include <optional>
+
+namespace onebit {
+
+using Complex = std::complex<float>;
+
+// A row-major matrix that someone else owns.
+template <class T>
+struct View {
+  T* data;
+  size_t rows, cols;
+  T* row(size_t i) const { return data + i * cols; }
+};
+
+// The vectors of one frame.
+struct Frame {
+  View<const Complex> channel;  // K x N, of unit mean power
+  View<const Complex> symbols;  // T x K, of modulus 1, or 0 for an idle user
+  View<Complex> signs;          // T x N, the result: +-1 +-j
+  int order;
+
+  size_t users() const { return channel.rows; }
+  size_t antennas() const { return channel.cols; }
+  size_t vectors() const { return symbols.rows; }
+};
+
+struct Execution {
+  size_t threads = 1;
+  // Asked now and then, on the calling thread only. True abandons the job.
+  std::function<bool()> interrupted;
+};
+
+// One thread's handle on a job of numbered tasks.
+class Worker {
+ public:
+  struct Shared {
+    size_t tasks, threads;
+    std::atomic<size_t> next{0};
+    std::atomic<bool> abandoned{false};
+  };
+
+  Worker(Shared& shared, const std::function<bool()>* interrupted);
+
+  // A task that no other thread has, while there is one. Near the end, a thread that is already
+  // `holding` some leaves the rest to the others, so that all finish together.
+  std::optional<size_t> claim(size_t holding = 0);
+  // Long loops call this once a step and leave when it is true.
+  bool abandoned();
+
+ private:
+  Shared& shared_;
+  const std::function<bool()>* interrupted_;
+  std::chrono::steady_clock::time_point asked_;
+  unsigned calls_ = 0;
+};
+
+// Runs `body` on each thread, the caller's among them, and rethrows what any of them threw.
+void share(size_t tasks, const Execution& execution, const std::function<void(Worker&)>& body);
+
+}  // namespace onebit

@@ -1,0 +1,31 @@
+// The entry points. Each picks its SIMD target at run time.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "job.h"
+
+namespace onebit {
+
+// The SIMD targets that are compiled in and that this CPU has, best first.
+std::vector<std::string> simd_targets();
+// Makes all later calls use the named target. False if it is not one of simd_targets().
+bool use_simd_target(const std::string& name);
+
+// Scales each symbol to modulus 1, leaving 0 as it is.
+void unit_phases(const Complex* symbols, size_t count, Complex* out);
+
+// out[t] = matrix * in[t]. Unlike with BLAS, a row's rounding never depends on the other rows.
+void multiply(View<const Complex> matrix, View<const Complex> in, View<Complex> out,
+              const Execution& execution);
+
+struct FalmOptions {
+  float mu;
+  std::vector<float> penalties;  // lambda of each round
+  int iterations;
+  float tolerance;
+};
+void falm(const Frame& frame, const FalmOptions& options, const Execution& execution);
+
+}  // namespace onebit

@@ -1,0 +1,94 @@
+// pybind11 glue: arrays in, arrays out, GIL released. No GNU Radio type crosses it.
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "kernels.h"
+
+namespace py = pybind11;
+using namespace onebit;
+using namespace pybind11::literals;
+
+namespace {
+
+using Array = py::array_t<Complex, py::array::c_style | py::array::forcecast>;
+
+View<const Complex> view(const Array& array) {
+  if (array.ndim() != 2 || !array.shape(1)) throw py::value_error("a kernel needs 2-D arrays");
+  return {array.data(), size_t(array.shape(0)), size_t(array.shape(1))};
+}
+
+View<Complex> mutable_view(Array& array) {
+  return {array.mutable_data(), size_t(array.shape(0)), size_t(array.shape(1))};
+}
+
+void require(bool holds) {
+  if (!holds) throw py::value_error("a kernel's arguments do not fit each other");
+}
+
+// Runs `kernel` without the GIL. `team` is a precoding.method.Team. Ctrl-C, or an exception from
+// team.check(), abandons the kernel and is raised here.
+template <class Kernel>
+void run(const py::object& team, const Kernel& kernel) {
+  std::exception_ptr interruption;
+  const auto interrupted = [&] {
+    const py::gil_scoped_acquire held;
+    try {
+      if (PyErr_CheckSignals()) throw py::error_already_set();
+      team.attr("check")();
+    } catch (...) {
+      interruption = std::current_exception();
+    }
+    return bool(interruption);
+  };
+  const Execution execution{team.attr("threads").cast<size_t>(), interrupted};
+  {
+    const py::gil_scoped_release released;
+    kernel(execution);
+  }
+  if (interruption) std::rethrow_exception(interruption);
+}
+
+// Runs kernel(frame, execution) and returns the signs that it wrote.
+template <class Kernel>
+Array solve(const Array& channel, const Array& symbols, int order, const py::object& team,
+            const Kernel& kernel) {
+  const auto h = view(channel), s = view(symbols);
+  require(h.rows == s.cols && order >= 2);
+  Array signs({s.rows, h.cols});
+  const Frame frame{h, s, mutable_view(signs), order};
+  run(team, [&](const Execution& execution) { kernel(frame, execution); });
+  return signs;
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_native, m) {
+  m.def("simd_targets", &simd_targets);
+  m.def("use_simd_target", &use_simd_target, "name"_a);
+
+  m.def("unit_phases", [](const Array& symbols) {
+    const auto s = view(symbols);
+    Array out({s.rows, s.cols});
+    unit_phases(s.data, s.rows * s.cols, out.mutable_data());
+    return out;
+  });
+
+  m.def("multiply", [](const Array& matrix, const Array& vectors, const py::object& team) {
+    const auto a = view(matrix), in = view(vectors);
+    require(a.cols == in.cols && a.rows);
+    Array product({in.rows, a.rows});
+    const auto out = mutable_view(product);
+    run(team, [&](const Execution& execution) { multiply(a, in, out, execution); });
+    return product;
+  });
+
+  m.def("falm", [](const Array& channel, const Array& symbols, int order, const py::object& team,
+                   float mu, std::vector<float> penalties, int iterations, float tolerance) {
+    require(!penalties.empty() && iterations > 0);
+    const FalmOptions options{mu, std::move(penalties), iterations, tolerance};
+    return solve(channel, symbols, order, team,
+                 [&](auto& frame, auto& execution) { falm(frame, options, execution); });
+  });
+}
