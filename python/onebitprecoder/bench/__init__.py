@@ -1,0 +1,1 @@
+"""Measurements of speed and quality, for `gr_onebit bench`."""

@@ -1,0 +1,61 @@
+"""The problems that a benchmark solves, and how good a set of answers is."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .. import checks, draws, psk
+from ..analysis import ExpectedLoss, bit_loss
+from ..channels import ChannelModel, Channels, propagate
+
+Frames = list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # true channel, estimate, symbols
+
+
+@dataclass(frozen=True)
+class Workload:
+    users: int
+    antennas: int
+    order: int
+    snr_db: float
+    frames: int
+    frame_length: int
+    seed: int
+    channel: ChannelModel
+
+    @cached_property
+    def problems(self) -> Frames:
+        """The frames that `gr_onebit link` sends with the same settings."""
+        order, length = checks.order(self.order), checks.frame_length(self.frame_length)
+        channels = Channels(self.channel, self.users, self.antennas, self.seed)
+        labels = draws.labels(self.seed, self.users, order)
+        return [
+            (*channels.frame(index), psk.modulate(labels.read(index * length, length), order))
+            for index in range(checks.whole("frames", self.frames, 1, 10_000))
+        ]
+
+
+class Quality:
+    """The margin and the exact BER of transmit vectors, given frame by frame."""
+
+    def __init__(self, problems: Frames, answers: list[np.ndarray], order: int) -> None:
+        pairs = list(zip(problems, answers, strict=True))
+        received = np.concatenate([propagate(H, X) for (H, _, _), X in pairs])
+        symbols = np.concatenate([S for _, _, S in problems])
+        self.mean_margin = float(psk.margins(received, symbols, order).min(axis=1).mean())
+        self._loss = ExpectedLoss(received, symbols, bit_loss(order))
+
+    def ber(self, snr_db: float) -> float:
+        return float(self._loss.at(snr_db).mean())
+
+
+def snr_for(ber: Callable[[float], float], target: float) -> float:
+    """The SNR in dB, between -30 and 45, at which a falling BER meets the target; else inf."""
+
+    def excess(snr_db: float) -> float:
+        return math.log(max(ber(snr_db), 1e-30) / target)
+
+    return brentq(excess, -30, 45, xtol=0.004) if excess(45) < 0 < excess(-30) else math.inf

@@ -1,0 +1,56 @@
+"""The block that tags a symbol stream with channels."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..channels import ChannelModel, Channels
+from .base import Arrays, Block, Tags, finite_prefix
+from .tags import CHANNEL, TRUE_CHANNEL, encode
+
+_TAG_BYTES = 2**24  # of channels waiting in the output buffer
+
+
+class channel_source(Block):
+    """Passes K complex symbols, with a `channel` tag on the first item of each frame.
+
+    `model` is a fading model or a channel file, and `options` are its settings. With a CSI error,
+    `channel` is the estimate and `true_channel` the air. Incoming channel tags are dropped.
+    """
+
+    def __init__(
+        self,
+        users: int = 24,
+        antennas: int = 128,
+        frame_length: int = 100,
+        model: str | os.PathLike[str] = "rayleigh",
+        csi_error: float = 0.0,
+        seed: int = 0,
+        **options: Any,
+    ) -> None:
+        users, antennas = checks.users(users), checks.antennas(antennas)
+        self._frame_length = checks.frame_length(frame_length)
+        description = ChannelModel(model=os.fspath(model), csi_error=csi_error, **options)
+        self._channels = Channels(description, users, antennas, seed)
+        frames = _TAG_BYTES // (8 * users * antennas)
+        port = [(np.complex64, users)]
+        super().__init__(port, port, buffer_items=min(2000, frames * self._frame_length))
+
+    def set_csi_error(self, csi_error: float) -> None:
+        """Takes effect with the next frame that this block starts."""
+        self._channels.csi_error = checks.real("csi_error", csi_error, 0, 1)
+
+    def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
+        frame, into = divmod(self.position, self._frame_length)
+        symbols = finite_prefix(inputs[0][: self._frame_length - into])
+        tags.pop(CHANNEL, None)
+        tags.pop(TRUE_CHANNEL, None)
+        if not into:
+            true, estimate = self._channels.frame(frame)
+            self.tag(CHANNEL, encode(estimate))
+            if true is not estimate:
+                self.tag(TRUE_CHANNEL, encode(true))
+        outputs[0][: len(symbols)] = symbols
+        return len(symbols)

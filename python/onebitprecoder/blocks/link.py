@@ -1,0 +1,65 @@
+"""The ready-made link, from symbols to counted errors."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from .. import checks
+from ..channels import ChannelModel
+from .base import Arrays, Block, Tags
+from .ber_sink import ber_sink
+from .channel_source import channel_source
+from .precoder import precoder
+from .psk_slicer import psk_slicer
+from .rayleigh_channel import rayleigh_channel
+from .symbol_source import symbol_source
+
+
+class margin_sink(Block):
+    """Adds up a stream of floats."""
+
+    def __init__(self) -> None:
+        super().__init__([(np.float32, 1)], [])
+        self.total = 0.0
+
+    def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
+        self.total += float(inputs[0].sum(dtype=np.float64))
+        return len(inputs[0])
+
+
+class Link(gr.top_block):
+    """symbol_source, channel_source, precoder, rayleigh_channel, psk_slicer and ber_sink."""
+
+    def __init__(
+        self,
+        *,
+        frames: int,
+        snr_db: float,
+        users: int = 24,
+        antennas: int = 128,
+        order: int = 8,
+        method: str = "falm",
+        frame_length: int = 100,
+        channel: ChannelModel | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__("one-bit link")
+        self.vectors = checks.whole("frames", frames, 1, 10**12) * checks.frame_length(frame_length)
+        source = symbol_source(users, order, self.vectors, seed)
+        model = asdict(channel or ChannelModel())
+        channels = channel_source(users, antennas, frame_length, seed=seed, **model)
+        self.precoder = precoder(users, antennas, order, method, 1.0, snr_db, threads)
+        self.precoder.set_method(method, **(options or {}))
+        air = rayleigh_channel(users, antennas, snr_db, seed=seed)
+        self.sink, self._margins = ber_sink(users, order), margin_sink()
+        self.connect(source, channels, self.precoder, air, psk_slicer(users, order), (self.sink, 1))
+        self.connect((source, 1), (self.sink, 0))
+        self.connect((self.precoder, 1), self._margins)
+
+    @property
+    def mean_margin(self) -> float:
+        return self._margins.total / (self._margins.position or np.nan)

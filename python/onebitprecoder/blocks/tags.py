@@ -1,0 +1,66 @@
+"""Channel matrices as PMT values and stream tags.
+
+Values travel through PMT's wire format, which is over ten times faster than to_pmt and to_python.
+"""
+
+import struct
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .. import checks
+
+CHANNEL = "channel"
+TRUE_CHANNEL = "true_channel"
+_HEADER = struct.Struct(">BBIBB")  # uniform vector, element type, length, padding length, padding
+
+
+def encode(H: np.ndarray) -> Any:
+    """A c32vector of the entries, row by row."""
+    return pmt.deserialize_str(_HEADER.pack(0x0A, 0x0A, H.size, 1, 0) + H.astype(">c8").tobytes())
+
+
+def decode(value: Any, users: int, antennas: int, what: str) -> np.ndarray:
+    """The (K, N) complex64 matrix in a c32vector, a c64vector, or a PDU of either."""
+    if pmt.is_pair(value):
+        value = pmt.cdr(value)
+    if not (pmt.is_c32vector(value) or pmt.is_c64vector(value)):
+        raise TypeError(
+            f"the {what} must be a complex vector (c32vector, c64vector or a PDU of one), "
+            f"got {_describe(value)}"
+        )
+    if pmt.length(value) != users * antennas:
+        raise ValueError(
+            f"the {what} has {pmt.length(value)} entries, but {users} users x {antennas} antennas "
+            f"need {users * antennas}"
+        )
+    dtype = ">c8" if pmt.is_c32vector(value) else ">c16"
+    entries = np.frombuffer(pmt.serialize_str(value), dtype, offset=_HEADER.size)
+    with np.errstate(over="ignore"):
+        H = entries.astype(np.complex64).reshape(users, antennas)
+    if not np.isfinite(H.view(np.float32)).all():
+        raise ValueError(f"the {what} holds a NaN or an infinity")
+    return H
+
+
+def _describe(value: Any) -> str:
+    if pmt.is_uniform_vector(value):
+        return f"a vector of {pmt.length(value)} real numbers"
+    return pmt.write_string(value)[:60]
+
+
+def channel_tag(offset: int, H: Any, key: str = CHANNEL) -> Any:
+    """A tag saying that the (K, N) channel H holds from item `offset` on.
+
+    With key="true_channel" it gives the air's channel, where that differs from the estimate.
+    """
+    H = checks.numbers("H", H)
+    if H.ndim != 2:
+        raise ValueError(f"H must have shape (users, antennas), got {H.shape}")
+    tag = gr.tag_t()
+    tag.offset = checks.whole("offset", offset, 0)
+    tag.key = pmt.intern(checks.choice("key", key, (CHANNEL, TRUE_CHANNEL)))
+    tag.value = encode(H)
+    return tag

@@ -1,0 +1,107 @@
+"""Argument checks and limits. Each error names the argument, what came and what is needed."""
+
+import math
+import operator
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+ORDERS = (2, 4, 8, 16, 32, 64)
+MAX_ANTENNAS = 8192
+MAX_USERS = 1024
+MAX_FRAME_LENGTH = 1_000_000
+MAX_THREADS = 1024
+MAX_SNR_DB = 300
+
+
+def whole(name: str, value: Any, low: int, high: int = 2**62) -> int:
+    """An integer in [low, high]. Floats such as 1e6 pass if they are whole."""
+    need = f"{name} must be a whole number " + (
+        f"from {low} to {high}" if high < 2**62 else f"of at least {low} and under 2^62"
+    )
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{need}, got {value!r}")
+    number: Any = value
+    if not low <= number <= high or number != int(number):
+        raise ValueError(f"{need}, got {value}")
+    return operator.index(int(number))
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    """A number in [low, high]."""
+    need = f"{name} must be a number from {low:g} to {high:g}"
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{need}, got {value!r}")
+    number: Any = value
+    if not low <= number <= high:
+        raise ValueError(f"{need}, got {value}")
+    return float(number)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(allowed)}; got {value!r}")
+    return value
+
+
+def users(value: Any) -> int:
+    return whole("users", value, 1, MAX_USERS)
+
+
+def antennas(value: Any) -> int:
+    return whole("antennas", value, 1, MAX_ANTENNAS)
+
+
+def frame_length(value: Any) -> int:
+    return whole("frame_length", value, 1, MAX_FRAME_LENGTH)
+
+
+def seed(value: Any) -> int:
+    return whole("seed", value, 0, 2**64 - 1)
+
+
+def power(value: Any) -> float:
+    return real("power", value, 1e-20, 1e20)
+
+
+def phase_offset(value: Any) -> float:
+    return real("phase_offset", value, -100, 100)
+
+
+def order(value: Any) -> int:
+    need = f"order must be one of {', '.join(map(str, ORDERS))}, got {value!r}"
+    if not isinstance(value, Real):
+        raise TypeError(need)
+    if value not in ORDERS:
+        raise ValueError(need)
+    return int(float(value))
+
+
+def snr_db(value: Any) -> float:
+    """An SNR in dB; inf means no noise."""
+    if isinstance(value, Real) and value == math.inf:
+        return math.inf
+    return real("snr_db", value, -MAX_SNR_DB, MAX_SNR_DB)
+
+
+def numbers(name: str, value: Any) -> np.ndarray:
+    """A numeric array with no NaN or infinity."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "iufc":
+        raise TypeError(f"{name} must be an array of numbers, got dtype {array.dtype}")
+    finite = np.isfinite(array)
+    if not finite.all():
+        where = tuple(int(i) for i in np.argwhere(~finite)[0])
+        raise ValueError(f"{name} must be finite, got {array[where]} at index {where}")
+    return array

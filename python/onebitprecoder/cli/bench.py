@@ -1,0 +1,104 @@
+"""Measure each method's time and quality, side by side."""
+
+import argparse
+import importlib.util
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..bindings import simd_target, thread_count
+from ..channels import ChannelModel
+from ..precoding import METHODS
+from ..precoding.recipe import Recipe
+from . import flags, output
+
+_VARIANTS: dict[str, list[str]] = {}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--method", help="methods, such as falm,falm:mu=0.05 (default: all)")
+    flags.add(parser, antennas=128, users=24, order=8, snr=12.0, frames=20, frame_length=100)
+    flags.add(parser, seed=0, threads=None, json=False)
+    parser.add_argument(
+        "--yardstick",
+        type=Path,
+        metavar="PATH",
+        help="a Python file (or a folder with plain.py) whose falm(H, S, order) and "
+        "msm(H, S, order) are timed in the same run; the file is executed",
+    )
+    parser.add_argument("--no-flowgraph", action="store_true", help="skip the GNU Radio column")
+    flags.add_channel(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..bench import speed
+    from ..bench.workload import Workload
+
+    every = [label for name in METHODS for label in _VARIANTS.get(name, [name])]
+    recipes = [Recipe.parse(text) for text in (args.method.split(",") if args.method else every)]
+    channel, threads = ChannelModel(**flags.channel_settings(args)), thread_count(args.threads)
+    sizes = (args.users, args.antennas, args.order, args.snr, args.frames, args.frame_length)
+    work = Workload(*sizes, args.seed, channel)
+    vectors = sum(len(S) for _, _, S in work.problems)
+    flowgraph = not args.no_flowgraph and importlib.util.find_spec("pmt") is not None
+    rows, outside = [], _yardstick(args.yardstick, {recipe.method for recipe in recipes})
+    with output.logs_to_stderr(), output.progress_bar() as bar, warnings.catch_warnings():
+        warnings.simplefilter("once")
+        for name in bar.track(outside, description="yardstick") if outside else []:
+            rows.append(speed.measure_outside(work, name, outside[name]))
+        for recipe in bar.track(recipes, description="methods"):
+            try:
+                rows.append(speed.measure_method(work, recipe, threads, flowgraph))
+            except ValueError as error:
+                if args.method:
+                    raise
+                output.note(f"{recipe.label} is left out: {error}")
+    for row in rows if outside else []:
+        row["speedup"] = rows[0]["seconds_per_vector"] / row["seconds_per_vector"]
+    machine = {"simd": simd_target(), "threads": threads, "gemm_gflops": speed.gemm_gflops()}
+    if args.json:
+        output.print_json(machine | {"snr_db": args.snr, "methods": rows})
+        return
+    print(
+        f"{args.antennas} antennas x {args.users} users, {args.order}-PSK, {channel.model}, "
+        f"{vectors} vectors; {machine['simd']}, GEMM at {machine['gemm_gflops']:.0f} GFLOP/s a core"
+    )
+    output.console().print(_table(rows, threads, args.snr))
+
+
+def _yardstick(path: Path | None, methods: set[str]) -> dict[str, Any]:
+    if path is None:
+        return {}
+    file = path / "plain.py" if path.is_dir() else path
+    spec = importlib.util.spec_from_file_location(file.stem, file)
+    if not (file.is_file() and spec and spec.loader):
+        raise FileNotFoundError(f"--yardstick needs a Python file, and {file} is none")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    if not hasattr(module, "falm"):
+        raise ValueError(f"--yardstick: {file} has no function falm(H, S, order)")
+    names = ["falm", "msm"] if "msm" in methods and hasattr(module, "msm") else ["falm"]
+    return {f"{file.stem}.{name}": getattr(module, name) for name in names}
+
+
+def _table(rows: list[dict[str, Any]], threads: int, snr_db: float) -> Any:
+    columns = [
+        ("method", "method", "{}".format),
+        ("vectors", "vectors", "{}".format),
+        ("seconds_per_vector", "us each", lambda seconds: f"{seconds * 1e6:,.1f}"),
+        ("speedup", "speed-up", "{:,.0f}x".format),
+        ("thread_gain", f"{threads} threads", "{:.2f}x".format),
+        ("flowgraph_share", "flowgraph", "{:.0%}".format),
+        ("mean_margin", "margin", "{:.3f}".format),
+        ("ber", f"BER, {snr_db:g} dB", "{:.2e}".format),
+        ("snr_db_at_1e-3", "dB at 1e-3", "{:.2f}".format),
+        ("snr_db_at_1e-4", "dB at 1e-4", "{:.2f}".format),
+    ]
+    columns = [column for column in columns if any(column[0] in row for row in rows)]
+
+    def cell(value: Any, show: Any) -> str:
+        return "-" if value is None else "never" if value == math.inf else show(value)
+
+    cells = [[cell(row.get(key), show) for key, _, show in columns] for row in rows]
+    return output.table([heading for _, heading, _ in columns], cells)

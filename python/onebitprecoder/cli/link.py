@@ -1,0 +1,77 @@
+"""Run the link as a GNU Radio flowgraph and count its errors."""
+
+import argparse
+import logging
+import time
+from typing import Any
+
+import numpy as np
+
+from ..channels import ChannelModel
+from ..precoding.recipe import Recipe
+from . import flags, output
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    flags.add(parser, antennas=128, users=24, order=8, method="falm", option=None, snr=12.0)
+    flags.add(parser, frames=250, frame_length=100, seed=0, threads=None, json=False)
+    flags.add_channel(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..blocks import running
+    from ..blocks.base import log
+    from ..blocks.link import Link
+
+    log.addHandler(logging.NullHandler())  # main() prints the error that run() raises
+    recipe = Recipe.parse(args.method, args.option or [])
+    channel = ChannelModel(**flags.channel_settings(args))
+    settings = {
+        "method": recipe.method,
+        "options": recipe.options,
+        "antennas": args.antennas,
+        "users": args.users,
+        "order": args.order,
+        "snr_db": args.snr,
+        "frames": args.frames,
+        "frame_length": args.frame_length,
+        "seed": args.seed,
+    }
+    with output.logs_to_stderr(), output.progress_bar() as bar:
+        link = Link(channel=channel, threads=args.threads, **settings)
+        task = bar.add_task("vectors", total=link.vectors)
+        started = time.perf_counter()
+        running.run(link, tick=lambda: bar.update(task, completed=link.precoder.position))
+        seconds = time.perf_counter() - started
+    if link.sink.position != link.vectors:
+        raise RuntimeError(
+            f"the flowgraph ended after {link.sink.position} of {link.vectors} items"
+        )
+    result = settings | {"channel": channel.model} | link.sink.report()
+    result |= {"mean_margin": link.mean_margin, "vectors_per_second": link.vectors / seconds}
+    if args.json:
+        output.print_json(result)
+    else:
+        print(_summary(recipe.label, result))
+
+
+def _summary(method: str, r: dict[str, Any]) -> str:
+    def rate(errors: int, total: int, unit: str) -> str:
+        if not errors:
+            return f"no errors in {total:,} {unit}"
+        return f"{errors / total:.3e}  ({errors:,} of {total:,} {unit})"
+
+    def user(index: Any) -> str:
+        return f"{rate(errors[index], r['bits_per_user'], 'bits')}, user {index}"
+
+    errors = np.array(r["bit_errors_per_user"])
+    return (
+        f"{method}, {r['antennas']} antennas x {r['users']} users, {r['order']}-PSK, "
+        f"{r['channel']}, SNR {r['snr_db']:g} dB, {r['frames']} frames of {r['frame_length']}\n"
+        f"BER          {rate(r['bit_errors'], r['bits'], 'bits')}\n"
+        f"SER          {rate(r['symbol_errors'], r['symbols'], 'symbols')}\n"
+        f"best user    {user(errors.argmin())}\n"
+        f"worst user   {user(errors.argmax())}\n"
+        f"mean margin  {r['mean_margin']:.4g}\n"
+        f"speed        {r['vectors_per_second']:,.0f} vectors/s"
+    )

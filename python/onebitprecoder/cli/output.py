@@ -1,0 +1,75 @@
+"""What the subcommands print with: results on stdout, progress and logs on stderr."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+
+
+def console(stderr: bool = False) -> Console:
+    """Prints text as it is: no markup, and no wrapping in a file or a pipe."""
+    terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    width = None if terminal else 200
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def progress_bar() -> Progress:
+    screen = console(stderr=True)
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        console=screen,
+        transient=True,
+        refresh_per_second=4,
+        disable=not screen.is_terminal,
+    )
+
+
+def table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> Table:
+    """A plain table: the first column to the left, the others to the right."""
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(headings):
+        result.add_column(heading, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        result.add_row(*row)
+    return result
+
+
+def print_json(value: Any) -> None:
+    """Strict JSON, in which a number that is not finite is null."""
+
+    def strict(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: strict(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return [strict(entry) for entry in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    print(json.dumps(strict(value), indent=1))
+
+
+@contextmanager
+def logs_to_stderr() -> Iterator[None]:
+    """GNU Radio's C++ logs to stdout; this sends that descriptor to stderr for a while."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

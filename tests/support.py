@@ -1,0 +1,87 @@
+"""Problems, oracles and runners for the tests."""
+
+import json
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+from gnuradio import onebitprecoder as ob
+
+ROOT = Path(__file__).parent.parent
+CLI = [sys.executable, "-m", "gnuradio.onebitprecoder"]
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) * 0.5**0.5
+
+
+def problem(seed, users=24, antennas=128, order=8, vectors=100):
+    rng = np.random.default_rng([seed, 77])
+    H = gaussian(rng, users, antennas)
+    return H, np.exp(2j * np.pi / order * rng.integers(order, size=(vectors, users)))
+
+
+def worst_margin(H, S, X, order):
+    """From the polar form: a point at angle t is |z| sin(pi/M - |t|) inside its wedge."""
+    z = (X @ H.T) * np.conj(S)
+    depth = abs(z) * np.sin(np.pi / order - abs(np.angle(z)))
+    return np.where(S == 0, np.inf, depth).min(axis=-1) / np.sin(np.pi / order)
+
+
+def assert_one_bit(X, power=1.0):
+    a = np.float32(np.sqrt(power / (2 * X.shape[-1])))
+    assert X.dtype == np.complex64
+    assert (abs(X.real) == a).all()
+    assert (abs(X.imag) == a).all()
+
+
+def execute(command, status=0, timeout=120, env=None, **settings):
+    done = subprocess.run(
+        [str(word) for word in command],
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        env=os.environ | (env or {}),
+        **settings,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def cli(line, *more, **settings):
+    return execute([*CLI, *line.split(), *more], **settings)
+
+
+def cli_json(line, *more, **settings):
+    return json.loads(cli(line, *more, "--json", **settings).stdout)
+
+
+def python(code, **settings):
+    """Runs code in a new interpreter, where a hang or a crash fails one test and not the run."""
+    prelude = "import numpy as np\nfrom gnuradio import onebitprecoder as ob\n"
+    env = {"PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")])}
+    env |= settings.pop("env", {})
+    return execute([sys.executable, "-c", prelude + textwrap.dedent(code)], env=env, **settings)
+
+
+class scored:
+    """A method's mean margin and BER over 20 frames. test_analysis checks exact_ber itself."""
+
+    def __init__(self, method, order, frames=20, scale=1, make=problem, size=(24, 128), **options):
+        problems = [make(seed, *size, order) for seed in range(frames)]
+        runs = [(H, S, ob.precode(H * scale, S, order, method, **options)) for H, S in problems]
+        self.order = order
+        self.margin = np.mean([worst_margin(*run, order) for run in runs])
+        self.received = np.concatenate([X @ H.T for H, _, X in runs])
+        self.symbols = np.concatenate([S for _, S, _ in runs])
+
+    def ber(self, snr_db):
+        return ob.exact_ber(self.received, self.symbols, self.order, snr_db).mean()
+
+
+def peak_megabytes():
+    """Unlike getrusage(), VmHWM does not inherit the parent's peak."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
