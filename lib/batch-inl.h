@@ -15,6 +15,15 @@ namespace onebit::HWY_NAMESPACE {
 struct Exchange {
   explicit Exchange(const Frame& frame)
       : pull(frame.users()), field(frame.antennas()), x(frame.antennas()), y(frame.users()) {}
+
+  // Writes the signs x, negated if the users would otherwise receive -s rather than s.
+  bool finish_facing(const Planar& s, Complex* signs) {
+    if (dot(s, y) < 0)
+      for (size_t j = 0; j < x.size(); ++j) x[j] = -x[j];
+    x.write_signs(signs);
+    return true;
+  }
+
   Planar pull, field;  // field = back * pull
   Planar x, y;         // y = forth * x
 };

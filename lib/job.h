@@ -41,7 +41,8 @@ struct Execution {
 // One thread's handle on a job of numbered tasks.
 class Worker {
  public:
-  struct Shared {
+  // On a cache line of its own, away from the stack that the calling thread keeps writing.
+  struct alignas(128) Shared {
     size_t tasks, threads;
     std::atomic<size_t> next{0};
     std::atomic<bool> abandoned{false};

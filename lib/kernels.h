@@ -28,4 +28,21 @@ struct FalmOptions {
 };
 void falm(const Frame& frame, const FalmOptions& options, const Execution& execution);
 
+struct SquidOptions {
+  View<const Complex> inverse;  // N x K: H^H (H H^H + I / (2 gain))^-1
+  float weight;                 // gain times lambda
+  int iterations;
+};
+void squid(const Frame& frame, const SquidOptions& options, const Execution& execution);
+
+struct C2poOptions {
+  float tau, rho;
+  int iterations;
+};
+void c2po(const Frame& frame, const C2poOptions& options, const Execution& execution);
+
+// The x in [-1, 1]^2N with the best worst margin, in place of signs. A row that starts with NaN
+// was not solved.
+void box_relaxation(const Frame& frame, const Execution& execution);
+
 }  // namespace onebit

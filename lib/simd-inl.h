@@ -86,6 +86,10 @@ class Planar {
   void write(Complex* to) const {
     for (size_t i = 0; i < count_; ++i) to[i] = {re()[i], im()[i]};
   }
+  void take_signs(const Planar& from) {
+    for (size_t i = 0; i < count_; ++i)
+      re()[i] = from.re()[i] < 0 ? -1.f : 1.f, im()[i] = from.im()[i] < 0 ? -1.f : 1.f;
+  }
   void write_signs(Complex* to) const {
     for (size_t i = 0; i < count_; ++i)
       to[i] = {re()[i] < 0 ? -1.f : 1.f, im()[i] < 0 ? -1.f : 1.f};

@@ -8,6 +8,7 @@ from typing import Any
 
 from .analysis import exact_ber, exact_sep, safety_margin, sep_bound
 from .precoding import METHODS, precode
+from .precoding.exact import NotProvedOptimal
 from .version import __version__
 
 _LAZY = {
@@ -26,6 +27,7 @@ _LAZY = {
 
 __all__ = [
     "METHODS",
+    "NotProvedOptimal",
     "__version__",
     "exact_ber",
     "exact_sep",

@@ -91,4 +91,26 @@ PYBIND11_MODULE(_native, m) {
     return solve(channel, symbols, order, team,
                  [&](auto& frame, auto& execution) { falm(frame, options, execution); });
   });
+
+  m.def("squid", [](const Array& channel, const Array& symbols, int order, const py::object& team,
+                    const Array& inverse, float weight, int iterations) {
+    const SquidOptions options{view(inverse), weight, iterations};
+    require(iterations > 0 && options.inverse.rows == view(channel).cols &&
+            options.inverse.cols == view(channel).rows);
+    return solve(channel, symbols, order, team,
+                 [&](auto& frame, auto& execution) { squid(frame, options, execution); });
+  });
+
+  m.def("c2po", [](const Array& channel, const Array& symbols, int order, const py::object& team,
+                   float tau, float rho, int iterations) {
+    require(iterations > 0);
+    const C2poOptions options{tau, rho, iterations};
+    return solve(channel, symbols, order, team,
+                 [&](auto& frame, auto& execution) { c2po(frame, options, execution); });
+  });
+
+  m.def("box_relaxation",
+        [](const Array& channel, const Array& symbols, int order, const py::object& team) {
+          return solve(channel, symbols, order, team, box_relaxation);
+        });
 }

@@ -27,6 +27,23 @@ def zero_forcing(H: np.ndarray, noise: float) -> np.ndarray:
     return rows.conj().T @ (vectors / values @ vectors.conj().T / norms)
 
 
+def regularised_inverse(H: np.ndarray, ridge: float) -> np.ndarray:
+    """H^H (H H^H + ridge I)^-1. The least ridge keeps it defined at any rank."""
+    gram = H @ H.conj().T
+    ridge = max(ridge, 1e-10 * H.shape[1])
+    return np.linalg.solve(gram + ridge * np.eye(len(H)), H).conj().T
+
+
+def wiener(H: np.ndarray, noise: float) -> np.ndarray:
+    """W = H^H (H H^H + K sigma^2 I)^-1."""
+    return regularised_inverse(H, len(H) * noise)
+
+
+def matched(H: np.ndarray, noise: float) -> np.ndarray:
+    """W = H^H."""
+    return H.conj().T
+
+
 def _prepare(weights: Callable[[np.ndarray, float], np.ndarray], problem: Problem) -> Solver:
     with serial_blas():
         W = weights(problem.H.astype(complex), problem.noise)
@@ -36,6 +53,6 @@ def _prepare(weights: Callable[[np.ndarray, float], np.ndarray], problem: Proble
 
 METHODS = [
     Method(name + suffix, partial(_prepare, weights), one_bit=bool(suffix), needs_snr=name == "wf")
-    for name, weights in (("zf", zero_forcing),)
+    for name, weights in (("zf", zero_forcing), ("wf", wiener), ("mrt", matched))
     for suffix in ("", "-ob")
 ]

@@ -1,13 +1,17 @@
 """Every method, by name."""
 
-from . import falm, linear
+from . import c2po, exact, falm, linear, msm, squid
 from .method import Method
 
 REGISTRY: dict[str, Method] = {
     method.name: method
     for method in (
         falm.METHOD,
+        squid.METHOD,
+        msm.METHOD,
         *linear.METHODS,
+        c2po.METHOD,
+        exact.METHOD,
     )
 }
 METHODS = tuple(REGISTRY)

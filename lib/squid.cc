@@ -1,0 +1,88 @@
+// SQUID (Jacobsson, Durisi, Coldrey, Goldstein and Studer): Douglas-Rachford splitting on
+// |s - H b|^2 + lambda |b|_inf^2, then the signs of b.
+#include "kernels.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "squid.cc"
+#include <hwy/foreach_target.h>
+
+#include "batch-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace onebit::HWY_NAMESPACE {
+namespace {
+
+class SquidSolver : public Exchange {
+ public:
+  SquidSolver(const Frame& frame, const SquidOptions& options)
+      : Exchange(frame), frame_(frame), options_(options), s_(y), b_(x), c_(x) {}
+
+  void start(size_t vector) {
+    vector_ = vector, step_ = 0, limit_ = 0;
+    s_.read(frame_.symbols.row(vector));
+    pull = s_;
+    x.clear(), b_.clear(), c_.clear();
+  }
+
+  // x is the reflected point 2b - c, and x + field its proximal point for the data term.
+  void at_antennas() {
+    for (size_t j = 0; j < x.size(); j += kLanes)
+      store(load(&c_[j]) + load(&x[j]) + load(&field[j]) - load(&b_[j]), &c_[j]);
+    find_limit();
+    for (size_t j = 0; j < x.size(); j += kLanes) {
+      const Vec c = load(&c_[j]), b = clip(c, limit_);
+      store(b, &b_[j]), store(b + b - c, &x[j]);
+    }
+    if (++step_ == options_.iterations) x.take_signs(c_);
+  }
+
+  bool at_users(Worker&) {
+    if (step_ == options_.iterations) return finish_facing(s_, frame_.signs.row(vector_));
+    for (size_t k = 0; k < y.size(); k += kLanes) store(load(&s_[k]) - load(&y[k]), &pull[k]);
+    return false;
+  }
+
+ private:
+  // The proximal map of weight |.|_inf^2 clips c at the t for which sum (|c| - t)+ = 2 weight t.
+  // That equation is piecewise linear, so Newton's method ends, and from the last t it ends soon.
+  void find_limit() {
+    for (float before = -1, tries = 0; tries < 64; ++tries) {
+      Vec total = all(0), count = all(0);
+      for (size_t j = 0; j < c_.size(); j += kLanes) {
+        const Vec size = hn::Abs(load(&c_[j]));
+        const auto over = size > all(limit_);
+        total = total + hn::IfThenElseZero(over, size);
+        count = count + hn::IfThenElseZero(over, all(1));
+      }
+      const float clipped = sum(count);
+      if (clipped == before) return;
+      limit_ = sum(total) / (clipped + 2 * options_.weight), before = clipped;
+    }
+  }
+
+  const Frame& frame_;
+  const SquidOptions& options_;
+  Planar s_, b_, c_;
+  size_t vector_ = 0;
+  int step_ = 0;
+  float limit_ = 0;
+};
+
+void Squid(const Frame& frame, const SquidOptions& options, const Execution& execution) {
+  const Products products(Matrix(frame.channel, Matrix::kPlain),
+                          Matrix(options.inverse, Matrix::kPlain));
+  iterate<SquidSolver>(frame, products, execution, options);
+}
+
+}  // namespace
+}  // namespace onebit::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace onebit {
+HWY_EXPORT(Squid);
+void squid(const Frame& frame, const SquidOptions& options, const Execution& execution) {
+  HWY_DYNAMIC_DISPATCH(Squid)(frame, options, execution);
+}
+}  // namespace onebit
+#endif

@@ -1,0 +1,25 @@
+"""C2PO, with a step that follows the channel's norm."""
+
+import numpy as np
+
+from ..bindings import native
+from ..bindings.blas import serial_blas
+from .method import Method, Problem, Solver, count_option, real_option
+
+
+def prepare(problem: Problem, step: float, rho: float, iterations: int) -> Solver:
+    """tau = step / |H|_2^2. Its authors' tau of 2^-7 at 128 x 16 is a step near 1.8."""
+    with serial_blas():
+        largest = np.linalg.eigvalsh(problem.H @ problem.H.conj().T)[-1]
+    return problem.kernel(native.c2po, step / (largest or 1), rho, iterations)
+
+
+METHOD = Method(
+    "c2po",
+    prepare,
+    {
+        "step": real_option(1.8, 1e-3, 100),
+        "rho": real_option(1.25, 1, 100),
+        "iterations": count_option(24),
+    },
+)

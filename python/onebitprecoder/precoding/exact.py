@@ -1,0 +1,42 @@
+"""The one-bit vector with the best worst margin, by mixed-integer programming."""
+
+import warnings
+
+import numpy as np
+
+from .. import psk
+from ..bindings import native
+from . import falm, highs
+from .method import Method, Problem, Solver, real_option
+
+
+class NotProvedOptimal(RuntimeWarning):
+    """`exact` met its time limit, and sent the best vector that it had found."""
+
+
+def prepare(problem: Problem, time_limit: float) -> Solver:
+    heuristic = falm.prepare(problem, **falm.METHOD.settle({}))
+
+    def solve(S: np.ndarray) -> np.ndarray:
+        # Cut short, HiGHS may have no vector at all, or a poor one. FALM's then stands.
+        X, unproved = heuristic(S), 0
+        busy = np.flatnonzero(S.any(axis=1))
+        for t, answer in zip(busy, highs.max_min_margin(problem, S[busy], time_limit), strict=True):
+            unproved += not answer.proved
+            if answer.x is not None:
+                both = np.array([answer.x, X[t]])
+                received = native.multiply(problem.H, both, problem.team)
+                X[t] = both[psk.margins(received, S[t], problem.order).min(axis=1).argmax()]
+        if unproved:
+            warnings.warn(
+                f"exact: optimality was not proved for {unproved} of {len(S)} vectors within "
+                f"time_limit={time_limit:g} s each; the best vectors found were sent",
+                NotProvedOptimal,
+                stacklevel=4,
+            )
+        return X
+
+    return solve
+
+
+METHOD = Method("exact", prepare, {"time_limit": real_option(10.0, 1e-3, 1e7)})

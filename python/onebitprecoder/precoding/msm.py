@@ -1,0 +1,27 @@
+"""MSM: maximise the worst margin over the box, and send the signs."""
+
+from functools import partial
+
+import numpy as np
+
+from ..bindings import native
+from . import highs
+from .method import Method, Problem, Solver
+
+
+def relaxed(problem: Problem, S: np.ndarray) -> np.ndarray:
+    """The optimum in the unit box. HiGHS solves a vector that the simplex could not certify."""
+    X = problem.kernel(native.box_relaxation)(S)
+    failed = np.flatnonzero(np.isnan(X[:, 0]))
+    for t, answer in zip(failed, highs.max_min_margin(problem, S[failed]), strict=True):
+        if answer.x is None:
+            raise RuntimeError(f"msm: HiGHS could not solve the linear program: {answer.message}")
+        X[t] = answer.x
+    return X
+
+
+def prepare(problem: Problem) -> Solver:
+    return partial(relaxed, problem)
+
+
+METHOD = Method("msm", prepare)
