@@ -22,6 +22,10 @@ constexpr size_t whole_blocks(size_t count) { return (count + kBlock - 1) / kBlo
 HWY_INLINE Wide wide(double value) { return hn::Set(WideTag(), value); }
 HWY_INLINE Wide load(const double* from) { return hn::Load(WideTag(), from); }
 HWY_INLINE void store(Wide value, double* to) { hn::Store(value, WideTag(), to); }
+HWY_INLINE Wide widened(const double* from) { return load(from); }
+HWY_INLINE Wide widened(const float* from) {
+  return hn::PromoteTo(WideTag(), hn::Load(hn::Rebind<float, WideTag>(), from));
+}
 
 // to += scale * from, over whole SIMD vectors.
 HWY_INLINE void add_scaled(double scale, const double* from, double* to, size_t count) {
@@ -48,25 +52,28 @@ HWY_INLINE size_t index_of_least(const double* values, size_t count) {
 }
 
 // A matrix stored in strips of kBlock columns, so that a pass over it reads memory in order.
+// With float entries it takes half the cache, and the sums are still in double.
+template <class Entry>
 class Strips {
  public:
-  Strips(size_t rows, size_t cols) : rows_(rows), width_(whole_blocks(cols)), data_(rows * width_) {}
+  Strips(size_t rows, size_t cols)
+      : rows_(rows), width_(whole_blocks(cols)), data_(rows * width_) {}
 
   size_t width() const { return width_; }
-  double& at(size_t r, size_t c) { return data_[(c / kBlock * rows_ + r) * kBlock + c % kBlock]; }
-  void clear() { std::fill(data_.begin(), data_.end(), 0.); }
+  Entry& at(size_t r, size_t c) { return data_[(c / kBlock * rows_ + r) * kBlock + c % kBlock]; }
+  void clear() { std::fill(data_.begin(), data_.end(), Entry(0)); }
 
   // first = sum a[r] row r and second = sum b[r] row r, over the first `rows` rows.
   HWY_NOINLINE void combine(size_t rows, const double* a, const double* b, double* first,
                             double* second) const {
     for (size_t c = 0; c < width_; c += kBlock) {
-      const double* strip = &data_[c * rows_];
+      const Entry* strip = &data_[c * rows_];
       Wide sums[8];
       for (Wide& sum : sums) sum = wide(0);
       for (size_t r = 0; r < rows; ++r, strip += kBlock) {
 #pragma GCC unroll 4
         for (size_t i = 0; i < 4; ++i) {
-          const Wide entry = load(strip + i * kWideLanes);
+          const Wide entry = widened(strip + i * kWideLanes);
           sums[i] = hn::MulAdd(entry, wide(a[r]), sums[i]);
           sums[4 + i] = hn::MulAdd(entry, wide(b[r]), sums[4 + i]);
         }
@@ -83,7 +90,8 @@ class Strips {
     for (size_t c = 0; c < width_; c += kBlock) {
       double* strip = &data_[c * rows_];
       Wide sums[4], factors[4];
-      for (size_t i = 0; i < 4; ++i) sums[i] = wide(0), factors[i] = load(right + c + i * kWideLanes);
+      for (size_t i = 0; i < 4; ++i)
+        sums[i] = wide(0), factors[i] = load(right + c + i * kWideLanes);
       for (size_t r = 0; r < rows; ++r, strip += kBlock) {
         const Wide scale = wide(left[r]);
 #pragma GCC unroll 4
@@ -98,7 +106,7 @@ class Strips {
 
  private:
   size_t rows_, width_;
-  Doubles data_;
+  std::vector<Entry, LineAllocator<Entry>> data_;
 };
 
 }  // namespace onebit::HWY_NAMESPACE

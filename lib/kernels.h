@@ -45,4 +45,31 @@ void c2po(const Frame& frame, const C2poOptions& options, const Execution& execu
 // was not solved.
 void box_relaxation(const Frame& frame, const Execution& execution);
 
+// The tabu search numbers the signs in 15 bits.
+constexpr size_t kMostAntennas = 1 << 14;
+
+struct TabuOptions {
+  size_t candidates;  // how many signs are searched
+  int flips;
+};
+
+struct AmpOptions {
+  int runs, iterations;
+  float damping;
+  float strength, reinforcement;  // where their schedules end
+  float variance_floor;
+  TabuOptions tabu;
+};
+// How the last step of a vector's message passing went.
+struct Health {
+  float coherence;  // the field's power over what it would be with orthogonal users
+  float shortfall;  // from the least depth to an upper bound on it, in flips, over sqrt(K)
+};
+void amp_tabu(const Frame& frame, const AmpOptions& options, Health* health,
+              const Execution& execution);
+
+// Searches on from each of the `starts`, T x N signs, and keeps the best result for each vector.
+void polish(const Frame& frame, const std::vector<View<const Complex>>& starts, int flips,
+            const Execution& execution);
+
 }  // namespace onebit

@@ -29,13 +29,13 @@ struct WideChannel {
       for (size_t n = 0; n < frame.antennas(); ++n) {
         const Complex h = frame.channel.row(k)[n];
         double *of_re = &cols[n * height + 2 * k], *of_im = of_re + rows.width() * height;
-        rows.at(2 * k, n) = of_re[0] = of_im[1] = h.real();
-        rows.at(2 * k + 1, n) = of_re[1] = h.imag(), of_im[0] = -h.imag();
+        of_re[0] = of_im[1] = rows.at(2 * k, n) = h.real();
+        of_re[1] = rows.at(2 * k + 1, n) = h.imag(), of_im[0] = -h.imag();
       }
     }
   }
   size_t height;
-  Strips rows;
+  Strips<float> rows;
   Doubles cols;  // what each of Re x, Im x sends to the users
 };
 
@@ -104,7 +104,8 @@ class Simplex {
     for (size_t j = 0; j < variables_; ++j) cost_[j] = -alpha_[j];
     side_[slack_] = -1;
     for (size_t n = 0; n < frame_.antennas(); ++n)
-      for (const size_t j : {n, half_ + n}) add_column(j, side_[j] = cost_[j] < 0 ? -1 : 1, crossed_);
+      for (const size_t j : {n, half_ + n})
+        add_column(j, side_[j] = cost_[j] < 0 ? -1 : 1, crossed_);
     to_edges(crossed_, row_);
     for (size_t e = 1; e < m; ++e) value_[e] = row_[e] - row_[0];
   }
@@ -222,7 +223,7 @@ class Simplex {
   const size_t half_, slack_, height_, variables_;
   std::vector<Edge> edges_;
   std::vector<size_t> basis_;  // the variable in each place
-  Strips inverse_;             // at(edge, place)
+  Strips<double> inverse_;     // at(edge, place)
   // For each variable: its bound (+-1; 0 if basic), reduced cost, pivot-row entry and ratio.
   Doubles side_, cost_, alpha_, ratio_;
   // For each place: its value and bounds, its row's squared norm, the pivot column, and how far

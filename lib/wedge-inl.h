@@ -33,9 +33,13 @@ class Wedges {
 
   // The depths of the users from k on, who receive y.
   HWY_INLINE void depths(const Planar& y, size_t k, Vec& first, Vec& second) const {
+    project(load(y.re() + k), load(y.im() + k), load(&idle[k]), k, first, second);
+  }
+
+  // The part of depths() that is linear in y, plus an offset.
+  HWY_INLINE void project(Vec yr, Vec yi, Vec offset, size_t k, Vec& first, Vec& second) const {
     const Vec sr = load(symbols.re() + k), si = load(symbols.im() + k);
-    const Vec yr = load(y.re() + k), yi = load(y.im() + k);
-    const Vec along = hn::MulAdd(hn::MulAdd(yr, sr, yi * si), all(sin), load(&idle[k]));
+    const Vec along = hn::MulAdd(hn::MulAdd(yr, sr, yi * si), all(sin), offset);
     const Vec across = hn::NegMulAdd(yr, si, yi * sr) * all(cos);
     first = along - across, second = along + across;
   }
@@ -61,12 +65,17 @@ class Wedges {
   Floats idle;  // kIdle or 0 for each user
 };
 
+HWY_INLINE float least_of(const Planar& depth) {
+  Vec low = load(&depth[0]);
+  for (size_t e = kLanes; e < depth.size(); e += kLanes) low = hn::Min(low, load(&depth[e]));
+  return least(low);
+}
+
 // log sum exp(-sharpness * depth), kept as a sum of terms relative to the shallowest edge.
 struct SoftMin {
   HWY_INLINE SoftMin(const Planar& depth, float sharpness, Planar& terms) : sharpness(sharpness) {
-    Vec low = load(&depth[0]), added = all(0);
-    for (size_t e = kLanes; e < depth.size(); e += kLanes) low = hn::Min(low, load(&depth[e]));
-    shallowest = least(low);
+    Vec added = all(0);
+    shallowest = least_of(depth);
     for (size_t e = 0; e < depth.size(); e += kLanes) {
       const Vec term = exp((all(shallowest) - load(&depth[e])) * all(sharpness));
       store(term, &terms[e]);

@@ -1,5 +1,6 @@
 """Times precoders. Machines drift, so each ratio is a median over runs taken in turn."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable
@@ -41,13 +42,8 @@ def measure_method(work: Workload, recipe: Recipe, threads: int, flowgraph: bool
     slow = timed(lambda: solve(problems[0][1], problems[0][2][:1], 1))[0] > _SLOW_SECONDS
     if slow:
         problems = [(true, H, S[:4]) for true, H, S in problems[:1]]
-    alone, together, answers = [], [], []
-    for _, H, S in problems:
-        seconds, X = timed(partial(solve, H, S, 1))
-        alone.append(seconds / len(S))
-        answers.append(X)
-        if threads > 1 and not slow:
-            together.append(seconds / timed(partial(solve, H, S, threads))[0])
+    runs = [timed(partial(solve, H, S, 1)) for _, H, S in problems]
+    answers, each = [X for _, X in runs], median(seconds / len(X) for seconds, X in runs)
     quality = Quality(problems, answers, work.order)
 
     @cache
@@ -56,13 +52,41 @@ def measure_method(work: Workload, recipe: Recipe, threads: int, flowgraph: bool
         return Quality(problems, again, work.order).ber(snr_db)
 
     ber = redesigned_ber if REGISTRY[recipe.method].needs_snr else quality.ber
-    row = _row(recipe.label, problems, median(alone), quality, ber, work.snr_db)
-    if together:
-        row["thread_gain"] = median(together)
+    row = _row(recipe.label, problems, each, quality, ber, work.snr_db)
+
+    def loop(frames: int, threads: int) -> float:
+        turns = itertools.islice(itertools.cycle(problems), frames)
+        return timed(lambda: [len(solve(H, S, threads)) for _, H, S in turns])[0]
+
+    # Runs of a second or so: an idle core needs a while to come up to speed.
+    frames = min(math.ceil(0.6 / (each * work.frame_length)), 400)
+    if threads > 1 and not slow:
+        row["thread_gain"] = median(loop(frames, 1) / loop(frames, threads) for _ in range(5))
     if flowgraph and not slow:
-        seconds_a_frame = median(alone) * work.frame_length / row.get("thread_gain", 1)
-        row |= _flowgraph(work, recipe, threads, partial(solve, threads=threads), seconds_a_frame)
+        frames *= 2 * threads
+        pairs = [(loop(frames, threads), _link(work, recipe, threads, frames)) for _ in range(3)]
+        row["flowgraph_share"] = median(bare / link for bare, link in pairs)
     return row
+
+
+def step_gflops(work: Workload) -> dict[str, float]:
+    """The rate of whole steps on one core, counting only the 16 K N operations of their products.
+
+    It comes from the time that more steps add, so set-up and the tabu search drop out.
+    """
+    _, H, S = work.problems[0]
+    steps = max(10, 2_000_000 // H.size // 4)
+
+    def rate(method: str, **options: Any) -> float:
+        run = partial(precode, H, S, work.order, method, threads=1, **options)
+        short, long = (
+            min(timed(partial(run, iterations=count))[0] for _ in range(5))
+            for count in (steps, 2 * steps)
+        )
+        return 16 * H.size * len(S) * steps / max(long - short, 1e-9) / 1e9
+
+    falm = rate("falm", threshold=0.01, rounds=1, tolerance=0)
+    return {"falm": falm, "amp-tabu": rate("amp-tabu", effort="fast")}
 
 
 def measure_outside(work: Workload, name: str, solve: Callable[..., np.ndarray]) -> dict[str, Any]:
@@ -95,26 +119,11 @@ def _row(
     } | {key: snr_for(ber, target) for key, target in TARGETS.items()}
 
 
-def _flowgraph(
-    work: Workload, recipe: Recipe, threads: int, solve: Callable[..., Any], seconds_a_frame: float
-) -> dict[str, float]:
-    """The whole link's rate, and its share of a bare precode() loop's on the same cores."""
+def _link(work: Workload, recipe: Recipe, threads: int, frames: int) -> float:
+    """The seconds that the whole link takes, from start to end."""
     from ..blocks.link import Link
     from ..blocks.running import run
 
-    frames = min(math.ceil(0.8 / seconds_a_frame), 1000)
     settings = {name: getattr(work, name) for name in work.__dataclass_fields__}
     settings |= {"frames": frames, "method": recipe.method, "options": recipe.options}
-
-    def bare() -> None:
-        for index in range(frames):
-            solve(*work.problems[index % work.frames][1:])
-
-    pairs = [
-        (timed(bare)[0], timed(partial(run, Link(threads=threads, **settings)))[0])
-        for _ in range(3)
-    ]
-    return {
-        "flowgraph_share": median(loop / link for loop, link in pairs),
-        "flowgraph_vectors_per_second": frames * work.frame_length / median(t for _, t in pairs),
-    }
+    return timed(partial(run, Link(threads=threads, **settings)))[0]

@@ -109,6 +109,35 @@ PYBIND11_MODULE(_native, m) {
                  [&](auto& frame, auto& execution) { c2po(frame, options, execution); });
   });
 
+  m.def("amp_tabu", [](const Array& channel, const Array& symbols, int order,
+                       const py::object& team, int runs, int iterations, float damping,
+                       float strength, float reinforcement, float variance_floor, size_t candidates,
+                       int flips) {
+    require(runs > 0 && iterations > 0 && candidates > 0 && view(channel).cols <= kMostAntennas);
+    const AmpOptions options{runs,           iterations,         damping, strength, reinforcement,
+                             variance_floor, {candidates, flips}};
+    std::vector<Health> health(view(symbols).rows);
+    const Array signs = solve(channel, symbols, order, team, [&](auto& frame, auto& execution) {
+      amp_tabu(frame, options, health.data(), execution);
+    });
+    py::array_t<float> coherence(health.size()), shortfall(health.size());
+    for (size_t t = 0; t < health.size(); ++t)
+      coherence.mutable_at(t) = health[t].coherence, shortfall.mutable_at(t) = health[t].shortfall;
+    return py::make_tuple(signs, coherence, shortfall);
+  });
+
+  m.def("polish", [](const Array& channel, const Array& symbols, int order, const py::object& team,
+                     const std::vector<Array>& starts, int flips) {
+    require(!starts.empty() && view(channel).cols <= kMostAntennas);
+    std::vector<View<const Complex>> views;
+    for (const Array& start : starts) {
+      views.push_back(view(start));
+      require(views.back().rows == view(symbols).rows && views.back().cols == view(channel).cols);
+    }
+    return solve(channel, symbols, order, team,
+                 [&](auto& frame, auto& execution) { polish(frame, views, flips, execution); });
+  });
+
   m.def("box_relaxation",
         [](const Array& channel, const Array& symbols, int order, const py::object& team) {
           return solve(channel, symbols, order, team, box_relaxation);

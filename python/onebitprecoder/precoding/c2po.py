@@ -10,7 +10,8 @@ from .method import Method, Problem, Solver, count_option, real_option
 def prepare(problem: Problem, step: float, rho: float, iterations: int) -> Solver:
     """tau = step / |H|_2^2. Its authors' tau of 2^-7 at 128 x 16 is a step near 1.8."""
     with serial_blas():
-        largest = np.linalg.eigvalsh(problem.H @ problem.H.conj().T)[-1]
+        H = problem.H.astype(complex)
+        largest = np.linalg.eigvalsh(H @ H.conj().T)[-1]
     return problem.kernel(native.c2po, step / (largest or 1), rho, iterations)
 
 

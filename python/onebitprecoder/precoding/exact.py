@@ -15,7 +15,7 @@ class NotProvedOptimal(RuntimeWarning):
 
 
 def prepare(problem: Problem, time_limit: float) -> Solver:
-    heuristic = falm.prepare(problem, **falm.METHOD.settle({}))
+    heuristic = falm.default_solver(problem)
 
     def solve(S: np.ndarray) -> np.ndarray:
         # Cut short, HiGHS may have no vector at all, or a poor one. FALM's then stands.

@@ -51,3 +51,8 @@ METHOD = Method(
         "tolerance": real_option(4e-5, 0, 1),
     },
 )
+
+
+def default_solver(problem: Problem) -> Solver:
+    """For the methods that fall back on FALM."""
+    return prepare(problem, **{name: option.default for name, option in METHOD.options.items()})

@@ -53,12 +53,17 @@ class Method:
     one_bit: bool = True
     needs_snr: bool = False
 
+    @property
+    def settings(self) -> dict[str, Option]:
+        """Its own options, and `polish`, which every one-bit method has."""
+        return {**self.options, **({"polish": Option(False, checks.flag)} if self.one_bit else {})}
+
     def settle(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Checks the options given, and fills in the others. None asks for the default."""
-        for name in given.keys() - self.options.keys():
-            known = ", ".join(self.options) or "none"
+        for name in given.keys() - self.settings.keys():
+            known = ", ".join(self.settings) or "none"
             raise TypeError(f"method {self.name} has no option {name!r}; its options: {known}")
         return {
             name: option.default if given.get(name) is None else option.check(name, given[name])
-            for name, option in self.options.items()
+            for name, option in self.settings.items()
         }

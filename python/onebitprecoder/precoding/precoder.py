@@ -9,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..analysis import noise_variance
 from ..bindings import Team, native, thread_count
+from .amp_tabu import polish
 from .method import Problem, Solver
 from .registry import REGISTRY
 
@@ -77,7 +78,8 @@ class Precoder:
         if self.method.needs_snr and snr_db is None:
             raise ValueError(f"method {method} needs snr_db, the SNR to design for; got None")
         self.team = Team(thread_count(threads), cancel or threading.Event())
-        self.options = self.method.settle(options)
+        self._options = self.method.settle(options)
+        self._polish = self._options.pop("polish", False)
 
     def for_channel(self, H: np.ndarray) -> Solver:
         """The map from (T, K) symbols to transmit vectors. H and the symbols must be finite."""
@@ -85,7 +87,8 @@ class Precoder:
         noise = math.nan
         if self.method.needs_snr and self.snr_db is not None:
             noise = min(noise_variance(self.snr_db) / scale / scale, 1e30)
-        solve = self.method.prepare(Problem(H, self.order, noise, self.team), **self.options)
+        problem = Problem(H, self.order, noise, self.team)
+        solve = self.method.prepare(problem, **self._options)
         # Nothing reaches a user whose channel is 0, and trying would cost the others their margin.
         unreachable = ~H.any(axis=1)
         a = np.float32(math.sqrt(self.power / (2 * H.shape[1])))
@@ -93,7 +96,7 @@ class Precoder:
         def transmit(S: np.ndarray) -> np.ndarray:
             S = native.unit_phases(_single(S))
             S[:, unreachable] = 0
-            X = solve(S)
+            X = polish(problem, S, [solve(S)]) if self._polish else solve(S)
             if not self.method.one_bit:
                 return X * np.float32(math.sqrt(self.power))
             # Adding 0 turns -0 into +0.
@@ -107,6 +110,9 @@ def _single(S: np.ndarray) -> np.ndarray:
     if S.dtype == np.complex64:
         return S
     S = S.astype(np.complex128, order="C")
+    sizes = abs(S.view(np.float64))
+    if not ((sizes > 1e30) | ((sizes < 1e-30) & (sizes > 0))).any():
+        return S.astype(np.complex64)
     exponent = np.frexp(np.maximum(abs(S.real), abs(S.imag)))[1]
     parts = np.ldexp(S.view(np.float64), -exponent.repeat(2, axis=1))
     return parts.astype(np.float32).view(np.complex64)
@@ -119,9 +125,12 @@ def _normalised(H: np.ndarray) -> tuple[np.ndarray, float]:
     tag give the same signs. A power of two brings it into range and changes no digit.
     """
     parts = H.astype(np.complex128, order="C").view(np.float64)
-    peak, exponent = math.frexp(abs(parts).max())
-    if not peak:
+    peak = max(parts.max(), -parts.min())
+    if peak < 1e-300:
         return np.zeros(H.shape, np.complex64), 1.0
-    single = np.ldexp(parts, -exponent).astype(np.float32)
-    rms = math.sqrt(2 * np.square(single, dtype=np.float64).mean())
-    return (single / np.float32(rms)).view(np.complex64), math.ldexp(rms, min(exponent, 1023))
+    unit = 2.0 ** (math.frexp(peak)[1] - 1)
+    parts *= 1 / unit
+    single = parts.astype(np.float32)
+    rms = math.sqrt(2 * np.square(single, out=parts, dtype=np.float64).sum() / parts.size)
+    single /= np.float32(rms)
+    return single.view(np.complex64), rms * unit

@@ -27,7 +27,7 @@ class Recipe:
                 raise ValueError(f"an option must be written NAME=VALUE, got {setting!r}")
             given[key.replace("-", "_")] = _value(value)
         settled = method.settle(given).items()
-        return cls(method.name, {k: v for k, v in settled if v != method.options[k].default})
+        return cls(method.name, {k: v for k, v in settled if v != method.settings[k].default})
 
     @property
     def label(self) -> str:

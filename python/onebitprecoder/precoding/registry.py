@@ -1,12 +1,13 @@
 """Every method, by name."""
 
-from . import c2po, exact, falm, linear, msm, squid
+from . import amp_tabu, c2po, exact, falm, linear, msm, squid
 from .method import Method
 
 REGISTRY: dict[str, Method] = {
     method.name: method
     for method in (
         falm.METHOD,
+        amp_tabu.METHOD,
         squid.METHOD,
         msm.METHOD,
         *linear.METHODS,
