@@ -22,6 +22,7 @@ _LAZY = {
     "raise_errors": "blocks.running",
     "rayleigh_channel": "blocks.rayleigh_channel",
     "run": "blocks.running",
+    "sign_packer": "blocks.sign_packer",
     "symbol_source": "blocks.symbol_source",
 }
 
@@ -38,10 +39,12 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "sweep":
+        return import_module(".sweep", __name__)
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_LAZY[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_LAZY])
+    return sorted([*__all__, *_LAZY, "sweep"])

@@ -35,7 +35,7 @@ class FlowgraphError(RuntimeError):
         self.block, self.offset, self.__cause__ = block, offset, cause
 
 
-class Block(gr.sync_block):
+class Block(gr.basic_block):
     """A block that never lets an exception reach the scheduler, where it would hang the flowgraph.
 
     Subclasses write step(). When it raises, the items before it still go out; then the block ends
@@ -73,14 +73,22 @@ class Block(gr.sync_block):
         """
         raise NotImplementedError
 
-    def work(self, input_items: Arrays, output_items: Arrays) -> int:
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # One item in gives one out, as in a sync_block. But the scheduler halves its request until
+        # a sync_block's forecast is met, and so would cut 1,000 waiting items into six calls.
+        return [1] * ninputs
+
+    def general_work(self, input_items: Arrays, output_items: Arrays) -> int:
         if self.error:
             return DONE
         with self.turn:
-            return self._work(input_items, output_items)
+            count = self._work(input_items, output_items)
+        if count > 0 and input_items:
+            self.consume_each(count)
+        return count
 
     def _work(self, input_items: Arrays, output_items: Arrays) -> int:
-        total, done = len((output_items or input_items)[0]), 0
+        total, done = min(map(len, input_items + output_items)), 0
         deadline = time.monotonic() + SLICE_SECONDS
         try:
             tagged = self._tags_by_item(total) if input_items else {}

@@ -32,7 +32,7 @@ class channel_source(Block):
     ) -> None:
         users, antennas = checks.users(users), checks.antennas(antennas)
         self._frame_length = checks.frame_length(frame_length)
-        description = ChannelModel(model=os.fspath(model), csi_error=csi_error, **options)
+        description = ChannelModel(model=model, csi_error=csi_error, **options)
         self._channels = Channels(description, users, antennas, seed)
         frames = _TAG_BYTES // (8 * users * antennas)
         port = [(np.complex64, users)]

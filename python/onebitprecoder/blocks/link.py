@@ -17,6 +17,13 @@ from .rayleigh_channel import rayleigh_channel
 from .symbol_source import symbol_source
 
 
+def chain(*blocks: Any) -> Any:
+    """A flowgraph of blocks in a row."""
+    top_block = gr.top_block()
+    top_block.connect(*blocks)
+    return top_block
+
+
 class margin_sink(Block):
     """Adds up a stream of floats."""
 

@@ -8,9 +8,9 @@ import sys
 from collections.abc import Sequence
 
 from ..version import __version__
-from . import bench, link
+from . import bench, grc, link, paper, plot, precode, sweep
 
-COMMANDS = (link, bench)
+COMMANDS = (link, sweep, paper, plot, precode, bench, grc)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -8,17 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from ..bindings import simd_target, thread_count
-from ..channels import ChannelModel
 from ..precoding import METHODS
 from ..precoding.recipe import Recipe
+from ..sweep.figures import figure_kind
 from . import flags, output
 
-_VARIANTS: dict[str, list[str]] = {}
+_VARIANTS = {
+    "amp-tabu": ["amp-tabu:effort=fast", "amp-tabu", "amp-tabu:effort=best"],
+    "exact": ["exact:time_limit=1"],
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", help="methods, such as falm,falm:mu=0.05 (default: all)")
-    flags.add(parser, antennas=128, users=24, order=8, snr=12.0, frames=20, frame_length=100)
+    flags.add(parser, antennas=None, users=None, order=8, snr=12.0, frames=20, frame_length=100)
     flags.add(parser, seed=0, threads=None, json=False)
     parser.add_argument(
         "--yardstick",
@@ -28,6 +31,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "msm(H, S, order) are timed in the same run; the file is executed",
     )
     parser.add_argument("--no-flowgraph", action="store_true", help="skip the GNU Radio column")
+    parser.add_argument(
+        "--live", action="store_true", help="show latency and sustained rate instead"
+    )
+    parser.add_argument("--out", type=Path, metavar="FILE", help="draw BER against time per vector")
     flags.add_channel(parser)
 
 
@@ -35,10 +42,15 @@ def run(args: argparse.Namespace) -> None:
     from ..bench import speed
     from ..bench.workload import Workload
 
+    if args.live and (args.yardstick or args.out):
+        raise ValueError("--live goes with neither --yardstick nor --out")
+    if args.out:
+        figure_kind(args.out)
     every = [label for name in METHODS for label in _VARIANTS.get(name, [name])]
     recipes = [Recipe.parse(text) for text in (args.method.split(",") if args.method else every)]
-    channel, threads = ChannelModel(**flags.channel_settings(args)), thread_count(args.threads)
-    sizes = (args.users, args.antennas, args.order, args.snr, args.frames, args.frame_length)
+    channel, threads = flags.channel(args), thread_count(args.threads)
+    users, antennas = channel.shape(args.users, args.antennas)
+    sizes = (users, antennas, args.order, args.snr, args.frames, args.frame_length)
     work = Workload(*sizes, args.seed, channel)
     vectors = sum(len(S) for _, _, S in work.problems)
     flowgraph = not args.no_flowgraph and importlib.util.find_spec("pmt") is not None
@@ -49,20 +61,36 @@ def run(args: argparse.Namespace) -> None:
             rows.append(speed.measure_outside(work, name, outside[name]))
         for recipe in bar.track(recipes, description="methods"):
             try:
-                rows.append(speed.measure_method(work, recipe, threads, flowgraph))
+                if args.live:
+                    from ..bench.live import measure_live
+
+                    rows.append({"method": recipe.label} | measure_live(work, recipe, threads))
+                else:
+                    rows.append(speed.measure_method(work, recipe, threads, flowgraph))
             except ValueError as error:
                 if args.method:
                     raise
                 output.note(f"{recipe.label} is left out: {error}")
     for row in rows if outside else []:
         row["speedup"] = rows[0]["seconds_per_vector"] / row["seconds_per_vector"]
-    machine = {"simd": simd_target(), "threads": threads, "gemm_gflops": speed.gemm_gflops()}
+    machine: dict[str, Any] = {
+        "simd": simd_target(),
+        "threads": threads,
+        "gemm_gflops": speed.gemm_gflops(),
+    }
+    if args.out:
+        from ..bench.figure import draw
+
+        draw(rows, work, args.out)
+    machine["step_gflops"] = speed.step_gflops(work)
     if args.json:
         output.print_json(machine | {"snr_db": args.snr, "methods": rows})
         return
     print(
-        f"{args.antennas} antennas x {args.users} users, {args.order}-PSK, {channel.model}, "
-        f"{vectors} vectors; {machine['simd']}, GEMM at {machine['gemm_gflops']:.0f} GFLOP/s a core"
+        f"{antennas} antennas x {users} users, {args.order}-PSK, {channel.name}, "
+        f"{vectors} vectors; {machine['simd']}, GFLOP/s a core: NumPy's GEMM "
+        f"{machine['gemm_gflops']:.0f}, a FALM step {machine['step_gflops']['falm']:.0f}, "
+        f"a message-passing step {machine['step_gflops']['amp-tabu']:.0f}"
     )
     output.console().print(_table(rows, threads, args.snr))
 
@@ -90,6 +118,9 @@ def _table(rows: list[dict[str, Any]], threads: int, snr_db: float) -> Any:
         ("speedup", "speed-up", "{:,.0f}x".format),
         ("thread_gain", f"{threads} threads", "{:.2f}x".format),
         ("flowgraph_share", "flowgraph", "{:.0%}".format),
+        ("latency_median", "median latency, us", lambda seconds: f"{seconds * 1e6:,.0f}"),
+        ("latency_p99", "99th percentile, us", lambda seconds: f"{seconds * 1e6:,.0f}"),
+        ("sustained_rate", "sustained vectors/s", "{:,.0f}".format),
         ("mean_margin", "margin", "{:.3f}".format),
         ("ber", f"BER, {snr_db:g} dB", "{:.2e}".format),
         ("snr_db_at_1e-3", "dB at 1e-3", "{:.2f}".format),

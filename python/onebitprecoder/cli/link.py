@@ -3,34 +3,37 @@
 import argparse
 import logging
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..channels import ChannelModel
 from ..precoding.recipe import Recipe
 from . import flags, output
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    flags.add(parser, antennas=128, users=24, order=8, method="falm", option=None, snr=12.0)
+    flags.add(parser, antennas=None, users=None, order=8, method="falm", option=None, snr=12.0)
     flags.add(parser, frames=250, frame_length=100, seed=0, threads=None, json=False)
+    parser.add_argument("--out", type=Path, metavar="FILE.json", help="also save the result")
     flags.add_channel(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from ..blocks import running
-    from ..blocks.base import log
     from ..blocks.link import Link
 
-    log.addHandler(logging.NullHandler())  # main() prints the error that run() raises
+    # main() prints the error that run() raises, so the block need not log it too.
+    logging.getLogger("gnuradio.onebitprecoder").addFilter(lambda r: r.levelno < logging.ERROR)
+    output.refuse_sweep_file(args.out)
     recipe = Recipe.parse(args.method, args.option or [])
-    channel = ChannelModel(**flags.channel_settings(args))
+    channel = flags.channel(args)
+    users, antennas = channel.shape(args.users, args.antennas)
     settings = {
         "method": recipe.method,
         "options": recipe.options,
-        "antennas": args.antennas,
-        "users": args.users,
+        "antennas": antennas,
+        "users": users,
         "order": args.order,
         "snr_db": args.snr,
         "frames": args.frames,
@@ -47,12 +50,14 @@ def run(args: argparse.Namespace) -> None:
         raise RuntimeError(
             f"the flowgraph ended after {link.sink.position} of {link.vectors} items"
         )
-    result = settings | {"channel": channel.model} | link.sink.report()
+    result = settings | {"channel": channel.name} | link.sink.report()
     result |= {"mean_margin": link.mean_margin, "vectors_per_second": link.vectors / seconds}
     if args.json:
         output.print_json(result)
     else:
         print(_summary(recipe.label, result))
+    if args.out:
+        output.save_json(result, args.out)
 
 
 def _summary(method: str, r: dict[str, Any]) -> str:

@@ -6,12 +6,16 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
+
+from ..atomic import replacing
+from ..sweep.result import FORMAT
 
 
 def console(stderr: bool = False) -> Console:
@@ -50,6 +54,23 @@ def table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> Table:
 
 
 def print_json(value: Any) -> None:
+    print(_json(value))
+
+
+def save_json(value: Any, path: Path) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(_json(value) + "\n")
+
+
+def refuse_sweep_file(path: Path | None) -> None:
+    """A slip of the finger must not put a link's few numbers over hours of sweep."""
+    if path and path.suffix.lower() != ".json":
+        raise ValueError(f"--out must end in .json, got {path}")
+    if path and path.is_file() and FORMAT.encode() in path.read_bytes():
+        raise FileExistsError(f"{path} holds a sweep; choose another file")
+
+
+def _json(value: Any) -> str:
     """Strict JSON, in which a number that is not finite is null."""
 
     def strict(item: Any) -> Any:
@@ -59,7 +80,7 @@ def print_json(value: Any) -> None:
             return [strict(entry) for entry in item]
         return None if isinstance(item, float) and not math.isfinite(item) else item
 
-    print(json.dumps(strict(value), indent=1))
+    return json.dumps(strict(value), indent=1)
 
 
 @contextmanager

@@ -1,0 +1,72 @@
+"""Block fading of unit mean power: Rayleigh, with correlation, a line of sight and ageing."""
+
+import numpy as np
+
+from ..draws import Purpose, gaussian, generator
+
+
+class Fading:
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        seed: int,
+        correlation: float | None,
+        k_factor_db: float | None,
+        ageing: float | None,
+    ) -> None:
+        self._shape, self._seed = shape, seed
+        self._correlation, self._k_factor_db, self._ageing = correlation, k_factor_db, ageing
+        self._known: dict[int, np.ndarray] = {}
+
+    def frame(self, index: int) -> np.ndarray:
+        H = self._draw(index) if self._ageing is None else self._aged(index)
+        if r := self._correlation:
+            # A first-order recursion along the array gives the correlation r^|m - n|.
+            columns = H.T.copy()
+            columns[1:] *= (1 - r * r) ** 0.5
+            for n in range(1, len(columns)):
+                columns[n] += r * columns[n - 1]
+            H = columns.T.copy()
+        if self._k_factor_db is not None:
+            # Users who age slowly also stay where they are.
+            rng = generator(self._seed, Purpose.ANGLES, index if self._ageing is None else 0)
+            angle, phase = rng.uniform(-np.pi, np.pi, (2, self._shape[0], 1))
+            sight = np.exp(1j * (phase + np.pi * np.sin(angle / 3) * np.arange(self._shape[1])))
+            scattered = 1 / (1 + 10 ** (self._k_factor_db / 10))
+            H = ((1 - scattered) ** 0.5 * sight + scattered**0.5 * H).astype(np.complex64)
+        return H
+
+    def _draw(self, index: int) -> np.ndarray:
+        return gaussian(generator(self._seed, Purpose.FADING, index), *self._shape)
+
+    def _aged(self, index: int) -> np.ndarray:
+        """Frame `index` of the process H' = sqrt(1 - ageing) H + sqrt(ageing) W.
+
+        A sweep must reach any frame without walking there. So frame 2^k is drawn given frame
+        2^(k-1), and every other frame given the two, further apart, that it lies midway between.
+        That is the same process, and a frame has only about log2(index) forebears.
+        """
+        needed: dict[int, np.ndarray] = {}
+        lineage, pending = {index}, [index]
+        while pending:
+            pending += (new := set(_parents(pending.pop())) - lineage)
+            lineage |= new
+        # Parents are coarser multiples of two, or earlier powers of two.
+        for i in sorted(lineage, key=lambda i: (i & (i - 1) > 0, -(i & -i) if i & (i - 1) else i)):
+            needed[i] = self._known[i] if i in self._known else self._bridge(i, needed)
+        self._known = needed
+        return needed[index]
+
+    def _bridge(self, index: int, known: dict[int, np.ndarray]) -> np.ndarray:
+        parents = _parents(index)
+        if not parents:
+            return self._draw(index)
+        c = (1 - (self._ageing or 0)) ** ((index - parents[0]) / 2)  # correlation with a parent
+        share = 1 if len(parents) == 1 else 1 + c * c
+        mean = c / share * sum(known[parent] for parent in parents)
+        return mean + ((1 - c * c) / share) ** 0.5 * self._draw(index)
+
+
+def _parents(index: int) -> tuple[int, ...]:
+    step = index & -index
+    return () if not index else (index // 2,) if step == index else (index - step, index + step)

@@ -1,0 +1,88 @@
+"""Open GNU Radio Companion with our blocks, or list, copy and compile the examples."""
+
+import argparse
+import os
+import re
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from . import output
+
+SHARE = Path(__file__).parent.parent / "share"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", help="a .grc file, or an example's name")
+    action = parser.add_mutually_exclusive_group().add_argument
+    action("--list", action="store_true", help="list the examples")
+    action("--copy", type=Path, metavar="FOLDER", help="copy the examples, or the one named, there")
+    action("--compile", type=Path, metavar="FOLDER", help="make the flowgraph's script with grcc")
+    action("--blocks-path", action="store_true", help="print the folder for GRC_BLOCKS_PATH")
+
+
+def run(args: argparse.Namespace) -> None:
+    examples = {path.stem: path for path in sorted((SHARE / "examples").glob("*.grc"))}
+    file = None
+    if args.file:
+        example = examples.get(args.file.removesuffix(".grc"))
+        file = Path(args.file) if os.path.isfile(args.file) else example
+        if file is None:
+            raise FileNotFoundError(f"{args.file} is no file, nor one of {', '.join(examples)}")
+    if args.list:
+        for name, path in examples.items():
+            lines = path.read_text().splitlines()
+            about = next(line for line in lines if "description:" in line).partition(":")[2]
+            print(f"{name:<22}{about.strip()}")
+    elif args.blocks_path:
+        print(SHARE / "grc")
+    elif args.copy:
+        for path in [file] if file else examples.values():
+            print(_copy(path, args.copy))
+    elif args.compile:
+        if not file:
+            raise ValueError("--compile needs a .grc file or an example's name")
+        _compile(file, args.compile)
+    else:
+        if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+            raise RuntimeError("Companion needs a display, and DISPLAY is not set")
+        command = _tool("gnuradio-companion")
+        if file:
+            # Companion saves and generates beside the file, so it gets a copy of an example.
+            command.append(str(_copy(file, Path()) if file in examples.values() else file))
+        os.execve(sys.executable, command, _environment())
+
+
+def _copy(example: Path, folder: Path) -> Path:
+    target = folder / example.name
+    if not target.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(example, target)
+    elif target.read_bytes() != example.read_bytes():
+        output.note(f"{target} differs from the example, and is kept")
+    return target
+
+
+def _compile(file: Path, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    command = [*_tool("grcc"), "-o", str(folder), str(file)]
+    done = subprocess.run(command, env=_environment(), capture_output=True, text=True)
+    scripts = re.findall(r">>> Generating: (.*)", done.stdout)
+    if done.returncode or not scripts:
+        raise RuntimeError(f"grcc could not compile {file}:\n{done.stdout}{done.stderr}")
+    print(scripts[-1])
+
+
+def _tool(name: str) -> list[str]:
+    """GRC runs flowgraphs with the interpreter that runs GRC, so that must be ours."""
+    import_module("..blocks", __package__)  # says how to get GNU Radio, if it is missing
+    if not (script := shutil.which(name)):
+        raise RuntimeError(f"{name} is not on PATH; on Debian it is in the package gnuradio")
+    return [sys.executable, script]
+
+
+def _environment() -> dict[str, str]:
+    folders = filter(None, [str(SHARE / "grc"), os.environ.get("GRC_BLOCKS_PATH")])
+    return os.environ | {"GRC_BLOCKS_PATH": os.pathsep.join(folders)}

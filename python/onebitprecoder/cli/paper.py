@@ -1,0 +1,37 @@
+"""Run the paper's four experiments, and write their figures and data."""
+
+import argparse
+from pathlib import Path
+
+from .. import sweep
+from ..sweep.paper import experiments
+from . import flags, output, tables
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--quick", action="store_true", help="20 channels in place of 1,000")
+    add("--out", type=Path, metavar="FOLDER", help="default: results/paper, or results/paper-quick")
+    flags.add(parser, frames=None, seed=0, threads=None, scheduler=None, json=False)
+
+
+def run(args: argparse.Namespace) -> None:
+    folder = args.out or Path("results/paper-quick" if args.quick else "results/paper")
+    frames = (20 if args.quick else 1000) if args.frames is None else args.frames
+    results, where = {}, {"threads": args.threads, "scheduler": args.scheduler}
+    for name, scenario in experiments(frames, args.seed).items():
+        with tables.live(f"{name}: ") as progress:
+            result = sweep.run(scenario, folder / f"{name}.json", progress=progress, **where)
+        result.save(folder / f"{name}.csv")
+        for kind in ("png", "pdf"):
+            sweep.plot(result, folder / f"{name}.{kind}")
+        results[name] = result.data
+        if not args.json:
+            curves = len(scenario.snrs) > 1
+            table = (
+                tables.required_snrs([result], [1e-3, 1e-4]) if curves else tables.points(result)
+            )
+            output.console().print(name, table, "")
+    if args.json:
+        output.print_json(results)
+    output.note(f"wrote figures and data to {folder}")

@@ -1,0 +1,86 @@
+"""Turn a channel file and symbols or payload bytes into transmit samples."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from .. import checks
+from ..analysis import safety_margin
+from ..channels import Channels, propagate
+from ..precoding import Precoder
+from ..precoding.recipe import Recipe
+from ..recording import inputs, outputs
+from . import flags, output
+
+_CHUNK = 1000  # vectors between two updates of the progress bar
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True).add_argument
+    source("--symbols", type=Path, metavar="FILE", help="complex symbols, vectors by users")
+    source("--labels", type=Path, metavar="FILE", help="Gray labels, vectors by users")
+    source("--payload", type=Path, metavar="FILE", help="any file, sent as its bytes")
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="FILE", help=".npy, .mat, .raw or .sigmf-meta")
+    add("--symbols-variable", metavar="NAME", help="which array holds the symbols or labels")
+    add(
+        "--symbols-axes",
+        choices=["time,user", "user,time"],
+        metavar="AXES",
+        help="time,user or user,time",
+    )
+    add("--power", type=float, default=1.0, help="total transmit power (default: 1)")
+    add("--sample-rate", type=float, metavar="HZ", help="for the SigMF metadata")
+    flags.add(parser, antennas=None, users=None, order=8, method="falm", option=None, snr=None)
+    flags.add(parser, frame_length=100, seed=0, threads=None, json=False)
+    flags.add_channel(parser, required=True)
+
+
+def run(args: argparse.Namespace) -> None:
+    recipe = Recipe.parse(args.method, args.option or [])
+    precoder = Precoder(
+        args.order, recipe.method, args.power, args.snr, args.threads, recipe.options
+    )
+    length, model = checks.frame_length(args.frame_length), flags.channel(args)
+    rate = (
+        None if args.sample_rate is None else checks.real("sample_rate", args.sample_rate, 1, 1e12)
+    )
+    source, files = args.payload or args.symbols or args.labels, outputs.targets(args.out)
+    for file in files:
+        if file.resolve() in (source.resolve(), Path(model.model).resolve()):
+            raise FileExistsError(f"--out {file} would overwrite an input")
+    users, antennas = model.shape(args.users, args.antennas)
+    if args.payload:
+        S = inputs.from_payload(source, users, args.order)
+    else:
+        choice = (args.symbols_variable, args.symbols_axes, bool(args.labels))
+        S = inputs.from_array(source, users, args.order, *choice)
+    channels, margins = Channels(model, users, antennas, args.seed), []
+
+    def transmit() -> Iterator[np.ndarray]:
+        with output.progress_bar() as bar:
+            task = bar.add_task("vectors", total=len(S))
+            for index, start in enumerate(range(0, len(S), length)):
+                true, estimate = channels.frame(index)
+                solve, frame = precoder.for_channel(estimate), S[start : start + length]
+                for symbols in np.split(frame, range(_CHUNK, len(frame), _CHUNK)):
+                    yield (X := solve(symbols))
+                    margins.append(safety_margin(propagate(true, X), symbols, args.order).min(1))
+                    bar.advance(task, len(X))
+
+    description = f"{recipe.label}, {antennas} antennas x {users} users, {args.order}-PSK"
+    outputs.write(args.out, transmit(), (len(S), antennas), rate, description)
+    worst = np.concatenate(margins)
+    busy = worst[np.isfinite(worst)]
+    report = {"method": recipe.label, "vectors": len(S), "antennas": antennas, "users": users}
+    report |= {"files": list(map(str, files)), "vectors_in_error": int((worst <= 0).sum())}
+    report["mean_margin"] = float(busy.mean()) if len(busy) else float("nan")
+    if args.json:
+        output.print_json(report)
+    else:
+        print(
+            f"{description}: {len(S)} vectors, mean margin {report['mean_margin']:.4g}, "
+            f"{report['vectors_in_error']} wrong even without noise\nwrote {args.out}"
+        )

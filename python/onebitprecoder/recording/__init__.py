@@ -1,0 +1,1 @@
+"""Precoding from files to files: symbols or payload bytes in, transmit samples out."""

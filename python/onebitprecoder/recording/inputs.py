@@ -1,0 +1,58 @@
+"""Symbol vectors from a file of symbols, of labels, or of payload bytes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .. import checks, psk
+from ..channels.formats import RAW, blamed_on, open_arrays
+from ..channels.variables import choose
+
+MAX_PAYLOAD_BYTES = 2**22
+
+
+def from_payload(path: Path, users: int, order: int) -> np.ndarray:
+    """Bits go most significant first, a label to each user in turn. Zeros fill the last vector."""
+    with path.open("rb") as file:
+        data = file.read(MAX_PAYLOAD_BYTES + 1)
+    if not 0 < len(data) <= MAX_PAYLOAD_BYTES:
+        raise ValueError(f"{path}: a payload must hold 1 to {MAX_PAYLOAD_BYTES} bytes")
+    bits, width = np.unpackbits(np.frombuffer(data, np.uint8)), psk.bits_per_symbol(order)
+    groups = np.pad(bits, (0, -len(bits) % (users * width))).reshape(-1, users, width)
+    return psk.modulate(np.packbits(groups, axis=2)[..., 0] >> (8 - width), order)
+
+
+def from_array(
+    path: Path, users: int, order: int, variable: str | None, axes: str | None, labels: bool
+) -> np.ndarray:
+    """(T, K) symbols. With `labels` the file holds Gray labels, which are mapped."""
+    with blamed_on(path):
+        array = choose(open_arrays(path), variable, "--symbols-variable")[1]
+        values = checks.numbers("the array", array.whole())
+        values = _by_time(values, users, axes, path.suffix.lower() in RAW)
+        if labels:
+            wrong = values[~np.isin(values, np.arange(order))]
+            if len(wrong):
+                raise ValueError(f"labels must be whole, from 0 to {order - 1}; got {wrong[0]}")
+            return psk.modulate(values.real.astype(np.uint8), order)
+        if array.kind != "c" and not (order == 2 and values.min() < 0):
+            raise ValueError("it holds real numbers, not complex symbols; for labels use --labels")
+        return values
+
+
+def _by_time(values: np.ndarray, users: int, axes: str | None, raw: bool) -> np.ndarray:
+    shape = values.shape
+    if raw and not values.size % users:
+        return values.reshape(users, -1).T if axes == "user,time" else values.reshape(-1, users)
+    long = [size for size in shape if size > 1]
+    if len(long) < 2 and (users == 1 or values.size == users):
+        return values.reshape(-1, users)
+    if len(long) != 2 or users not in long:
+        raise ValueError(f"its shape {shape} is not (vectors, {users}) or ({users}, vectors)")
+    if long[0] == long[1] and not axes:
+        raise ValueError("it is square; give --symbols-axes time,user or user,time")
+    values = values.reshape(long)
+    values = values.T if axes == "user,time" or (not axes and long[0] == users) else values
+    if values.shape[1] != users:
+        raise ValueError(f"read as {axes}, its shape {shape} does not have {users} users")
+    return values

@@ -1,0 +1,74 @@
+"""Writes transmit vectors, frame by frame, as .npy, .mat, raw complex64 or SigMF."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..atomic import replacing
+from ..channels.formats import RAW
+from ..channels.stored import MAX_WHOLE_BYTES
+
+_SIGMF = (".sigmf-meta", ".sigmf-data", ".sigmf")
+
+
+def targets(path: Path) -> list[Path]:
+    """The files that write() makes for this name."""
+    ending = path.suffix.lower()
+    if ending in _SIGMF:
+        return [path.with_suffix(".sigmf-data"), path.with_suffix(".sigmf-meta")]
+    if ending not in (".npy", ".mat", *RAW):
+        raise ValueError(f"{path} must end in .npy, .mat, .sigmf-meta, or one of {', '.join(RAW)}")
+    return [path]
+
+
+def write(
+    path: Path,
+    frames: Iterable[np.ndarray],
+    shape: tuple[int, int],
+    sample_rate: float | None,
+    description: str,
+) -> None:
+    """`shape` is (T, N) of all the frames together. Antennas vary fastest."""
+    ending, files = path.suffix.lower(), targets(path)
+    if ending == ".mat" and 8 * shape[0] * shape[1] > MAX_WHOLE_BYTES:
+        raise ValueError(f"{shape[0]} x {shape[1]} samples are too many for .mat; write .npy")
+    with replacing(files[0]) as scratch, scratch.open("wb") as file:
+        if ending == ".mat":
+            from scipy.io import savemat
+
+            savemat(file, {"X": np.concatenate(list(frames))})
+            return
+        if ending == ".npy":
+            header = {"descr": "<c8", "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(file, header)
+        digest = _stream(file, frames)
+        if ending in _SIGMF:
+            with replacing(files[1]) as meta:
+                meta.write_text(
+                    json.dumps(_sigmf(shape[1], digest, sample_rate, description), indent=1)
+                )
+
+
+def _stream(file: IO[bytes], frames: Iterable[np.ndarray]) -> str:
+    digest = hashlib.sha512()
+    for X in frames:
+        file.write(data := X.astype("<c8").tobytes())
+        digest.update(data)
+    file.flush()
+    return digest.hexdigest()
+
+
+def _sigmf(antennas: int, digest: str, sample_rate: float | None, description: str) -> Any:
+    fields = {
+        "core:datatype": "cf32_le",
+        "core:version": "1.2.0",
+        "core:num_channels": antennas,
+        "core:sha512": digest,
+        "core:recorder": "gr-onebitprecoder",
+        "core:description": description,
+    } | ({"core:sample_rate": sample_rate} if sample_rate else {})
+    return {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": []}

@@ -1,0 +1,47 @@
+"""Confidence intervals for error rates when errors cluster by frame."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv, ndtri, stdtrit
+
+CONFIDENCE = 0.95
+_TAIL = (1 - CONFIDENCE) / 2
+
+
+def rate_interval(
+    frames: int, trials: int, total: Any, squares: Any, worst: Any, memory: float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The limits of an error rate, from frames of `trials` trials each.
+
+    `total`, `squares` and `worst` are the sum, the sum of squares and the largest of the frames'
+    error counts. `memory` is the factor by which dependence between frames raises the variance.
+
+    This is the Clopper-Pearson interval for the number of independent trials that would give the
+    variance seen between frames (the approach of Korn and Graubard). Rare bad channels make that
+    variance look too small most of the time, so the upper limit is worked out as if one more frame
+    had been as bad as the worst (the approach of Fay and Feuer).
+    """
+    total, squares, worst = (np.asarray(x, float) for x in (total, squares, worst))
+    if frames < 2:
+        return np.zeros_like(total), np.ones_like(total)
+    rate, size = _effective(frames, trials, total, squares, memory)
+    low = np.where(
+        total > 0, betaincinv(np.maximum(rate * size, 1e-9), size - rate * size + 1, _TAIL), 0
+    )
+    bad = np.maximum(worst, 1)
+    rate, size = _effective(frames + 1, trials, total + bad, squares + bad**2, memory)
+    rest = np.maximum(size - rate * size, 1e-9)
+    return low, betaincinv(np.maximum(rate * size, 1), rest, 1 - _TAIL)
+
+
+def _effective(
+    frames: int, trials: int, total: np.ndarray, squares: np.ndarray, memory: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rate, and the number of independent trials that it is worth."""
+    rate = total / (frames * trials)
+    between = (squares - total**2 / frames) / (frames - 1)
+    clustering = np.maximum(between / np.maximum(trials * rate * (1 - rate), 1e-300), 1)
+    few_frames = (stdtrit(frames - 1, _TAIL) / ndtri(_TAIL)) ** 2
+    worth = frames * trials / (1 + (clustering - 1) * memory) / few_frames
+    return rate, np.maximum(worth, 1)

@@ -1,0 +1,153 @@
+"""Hands out a sweep's frames, and enters the replies in order."""
+
+import logging
+import math
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+from .ledger import Group, Ledger
+from .pools import Pool, open_pool
+from .result import Result
+from .scenario import Scenario
+from .simulate import Task
+from .store import Store
+
+log = logging.getLogger("gnuradio.onebitprecoder")
+
+_SAVE_SECONDS = 2.0
+_MAX_TASK_COUNTS = 2**22
+
+
+def run(
+    scenario: Scenario,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    threads: int | None = None,
+    scheduler: Any = None,
+    progress: Callable[[Ledger, float], None] | None = None,
+) -> Result:
+    """Runs a sweep.
+
+    Args:
+        out: the JSON file to keep the result in. One of the same scenario is resumed or extended;
+            any other file there is an error.
+        threads: local cores to use; None uses all.
+        scheduler: the address of a Dask scheduler, or a Client, to run there instead.
+        progress: called a few times a second with the ledger and a guess of the seconds left.
+    """
+    if not isinstance(scenario, Scenario):
+        raise TypeError(f"scenario must be a Scenario, got {type(scenario).__name__}")
+    ledger = Ledger(scenario)
+    with Store(ledger, out) as store:
+        for group in ledger.groups:
+            ledger.judge(group)
+        with open_pool(scheduler, threads) as pool, _deferred_interrupt() as interrupted:
+            try:
+                _drive(ledger, pool, store, progress, interrupted)
+            finally:
+                result = store.save()
+    return result
+
+
+class _Planner:
+    """Cuts the frames that are still needed into tasks of about equal time."""
+
+    def __init__(self, ledger: Ledger, task_seconds: float) -> None:
+        self._ledger, self._task_seconds = ledger, task_seconds
+        self._next = dict.fromkeys(ledger.groups, 0)
+        self.cost: dict[Group, float] = {}  # the seconds of a frame, as last measured
+
+    def task(self) -> Task | None:
+        """From the group that is furthest behind, so that a time limit treats all alike."""
+        scenario, starts = self._ledger.scenario, {}
+        for group, planned in self._next.items():
+            needed = min((tally.frames for tally in self._ledger.running(group)), default=math.inf)
+            if max(planned, needed) < scenario.stopping.frames:
+                starts[group] = int(max(planned, needed))
+        if not starts:
+            return None
+        group = min(starts, key=starts.__getitem__)
+        running, start = list(self._ledger.running(group)), starts[group]
+        size = self._task_seconds / self.cost.get(group, math.inf)
+        size = max(1, min(size, start, _MAX_TASK_COUNTS / (len(running) * group[1])))
+        self._next[group] = end = min(start + int(size), scenario.stopping.frames)
+        snrs: dict[str, list[float]] = {}
+        for tally in running:
+            if tally.frames < end:
+                snrs.setdefault(tally.key.method, []).append(tally.key.snr_db)
+        return Task(scenario, *group, range(start, end), snrs)
+
+    def seconds_left(self) -> float:
+        """On one core, at the most: rules other than the frame count may end it sooner."""
+        last, usual = self._ledger.scenario.stopping.frames, max(self.cost.values(), default=0)
+        return sum(
+            max((last - tally.frames for tally in self._ledger.running(group)), default=0)
+            * self.cost.get(group, usual)
+            for group in self._ledger.groups
+        )
+
+
+def _drive(
+    ledger: Ledger,
+    pool: Pool,
+    store: Store,
+    progress: Callable[[Ledger, float], None] | None,
+    interrupted: threading.Event,
+) -> None:
+    planner = _Planner(ledger, pool.task_seconds)
+    pending: deque[tuple[Task, Any]] = deque()
+    deadline = time.monotonic() + (ledger.scenario.stopping.seconds or math.inf)
+    save_at = look_at = 0.0
+    slots = -1
+    while not all(tally.stopped for tally in ledger.tallies.values()):
+        now = time.monotonic()
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        if now > deadline:
+            return ledger.stop_all("time")
+        if now > save_at:
+            store.save()
+            save_at = now + max(_SAVE_SECONDS, 30 * (time.monotonic() - now))
+        if now > look_at:
+            before, slots, look_at = slots, pool.slots(), now + 0.5
+            if before and not slots:
+                log.warning("the cluster has no workers; waiting for one")
+            if progress:
+                progress(ledger, min(planner.seconds_left() / max(slots, 1), deadline - now))
+        while len(pending) < 2 * slots + 1 and (task := planner.task()):
+            pending.append((task, pool.submit(task)))
+        task, future = pending[0]
+        pool.wait(future, 0.1)
+        if future.done():
+            pending.popleft()
+            try:
+                reply = future.result()
+            except CancelledError:
+                raise ConnectionError("the scheduler dropped a task; is it still up?") from None
+            store.admit(reply)
+            ledger.enter(task, reply)
+            planner.cost[task.order, task.users] = reply.seconds / len(task.frames)
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Turns Ctrl-C into a flag, so that it cannot strike while a frame is half entered."""
+    event = threading.Event()
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, lambda *_: event.set())
+    try:
+        yield event
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if event.is_set():
+        raise KeyboardInterrupt

@@ -1,0 +1,195 @@
+"""What a sweep simulates, and when each point stops."""
+
+import difflib
+import itertools
+import math
+import os
+import re
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from .. import checks
+from ..channels import ChannelModel
+from ..precoding.recipe import Recipe
+from ..text import read_text
+
+MAX_VALUES = 1000  # along one axis, such as the SNRs
+MAX_POINTS = 20_000
+MAX_FRAME_ENTRIES = 2**25  # frame_length x antennas, as a sweep holds whole frames
+
+
+class Key(NamedTuple):
+    """Names a point. All but the SNR name its curve."""
+
+    order: int
+    users: int
+    method: str
+    snr_db: float
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """A point stops at the first of these that it meets."""
+
+    frames: int = 100
+    errors: int | None = None
+    width: float | None = None
+    seconds: float | None = None
+    target_ber: float | None = None
+    min_frames: int = 20
+
+
+class Scenario:
+    """Methods x SNRs x orders x user counts.
+
+    The keywords are the flags of `gr_onebit sweep` and the keys of a scenario file. `method`,
+    `snr`, `order` and `users` each take one value, a list, or text such as "0:2:30" or "falm,msm".
+    The stopping rules are the fields of Stopping. The others are the fields of ChannelModel, whose
+    model is given as `channel`.
+    """
+
+    def __init__(
+        self,
+        *,
+        method: Any = "falm",
+        snr: Any = "0:2:16",
+        order: Any = 8,
+        users: Any = None,
+        antennas: int | None = None,
+        frame_length: int = 100,
+        seed: int = 0,
+        channel: str | os.PathLike[str] = "rayleigh",
+        label: str = "",
+        **settings: Any,
+    ) -> None:
+        for name in sorted(settings.keys() - SETTINGS):
+            guess = difflib.get_close_matches(name, SETTINGS, 1)
+            raise TypeError(f"{name!r} is not a setting" + "".join(f"; try {x!r}" for x in guess))
+        rules = {name: settings.pop(name) for name in _RULES if name in settings}
+        self.stopping = Stopping(**{k: _RULES[k](k, v) for k, v in rules.items() if v is not None})
+        self.channel = ChannelModel(model=channel, **settings)
+
+        names = method.split(",") if isinstance(method, str) else _listed(method)
+        self.recipes = {recipe.label: recipe for recipe in map(Recipe.parse, names)}
+        self.snrs = sorted({checks.real("snr", x, -300, 300) for x in parse_values("snr", snr)})
+        self.orders = sorted({checks.order(x) for x in parse_values("order", order)})
+        counts = [None] if users is None else parse_values("users", users)
+        shapes = {self.channel.shape(count, antennas) for count in counts}
+        self.users, self.antennas = sorted(k for k, _ in shapes), shapes.pop()[1]
+        self.channel_identity = self.channel.identity()
+        self.frame_length, self.seed = checks.frame_length(frame_length), checks.seed(seed)
+        if not isinstance(label, str):
+            raise TypeError(f"label must be text, got {label!r}")
+        self.label = label
+
+        points = math.prod(map(len, self._axes()))
+        if not 0 < points <= MAX_POINTS:
+            raise ValueError(f"a sweep must have 1 to {MAX_POINTS} points, got {points}")
+        if self.frame_length * max(self.antennas, 16 * self.users[-1]) > MAX_FRAME_ENTRIES:
+            raise ValueError(
+                f"frame_length {self.frame_length} is too long for a sweep of this size; the limit "
+                f"is {MAX_FRAME_ENTRIES // max(self.antennas, 16 * self.users[-1])}"
+            )
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str], **overrides: Any) -> Self:
+        """Reads a scenario file. Keywords take the place of what it says."""
+        try:
+            text = read_text(Path(path), 2**20)
+            # A decimal comma inside a list would silently read as two numbers.
+            if found := re.search(r"^[^#\"'\n]*\[[^\]#\"']*\d,\d+(, |;)", text, re.MULTILINE):
+                raise ValueError(f"{found.group().strip()!r} may hold a decimal comma; use points")
+            settings = dict(_flattened(tomllib.loads(text)))
+            if not settings:
+                raise ValueError("it holds no settings")
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"{path}: {error}") from None
+        channel = settings.get("channel")
+        if isinstance(channel, str) and (Path(path).parent / channel).is_file():
+            settings["channel"] = Path(path).parent / channel
+        return cls(**(settings | overrides))
+
+    def keys(self) -> list[Key]:
+        return list(itertools.starmap(Key, itertools.product(*self._axes())))
+
+    def _axes(self) -> list[list[Any]]:
+        return [self.orders, self.users, list(self.recipes), self.snrs]
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides the counts of a frame. Results mix only where this is equal."""
+        return {
+            "method": sorted(self.recipes),
+            "snr": self.snrs,
+            "order": self.orders,
+            "users": self.users,
+            "antennas": self.antennas,
+            "frame_length": self.frame_length,
+            "seed": self.seed,
+            "channel": self.channel_identity,
+        }
+
+
+_RULES: dict[str, Callable[[str, Any], Any]] = {
+    "frames": lambda name, x: checks.whole(name, x, 1, 10**12),
+    "errors": lambda name, x: checks.whole(name, x, 1),
+    "width": lambda name, x: checks.real(name, x, 1e-6, 100),
+    "seconds": lambda name, x: checks.real(name, x, 1e-3, 1e9),
+    "target_ber": lambda name, x: checks.real(name, x, 1e-30, 1),
+    "min_frames": lambda name, x: checks.whole(name, x, 2),
+}
+SETTINGS = frozenset(
+    ["method", "snr", "order", "users", "antennas", "frame_length", "seed", "channel", "label"]
+    + [field.name for field in (*fields(Stopping), *fields(ChannelModel)) if field.name != "model"]
+)
+_OTHER_NAMES = {"methods": "method", "snr_db": "snr", "orders": "order", "model": "channel"}
+
+
+def parse_values(name: str, given: Any) -> list[Any]:
+    """A number, a list, or text with commas and MATLAB's ranges, start:step:stop or start:stop."""
+    values: list[Any] = []
+    for item in given.split(",") if isinstance(given, str) else _listed(given):
+        values += _range(name, item) if isinstance(item, str) else [item]
+        if len(values) > MAX_VALUES:
+            raise ValueError(f"{name} may have at most {MAX_VALUES} values")
+    if not values:
+        raise ValueError(f"{name} needs at least one value")
+    return values
+
+
+def _range(name: str, text: str) -> list[float]:
+    try:
+        parts = [float(part) for part in text.split(":")]
+    except ValueError:
+        parts = []
+    if not 1 <= len(parts) <= 3 or not all(map(math.isfinite, parts)):
+        raise ValueError(f"{name} must be numbers such as 5,10 or start:step:stop, got {text!r}")
+    start, step, stop = parts[0], parts[1] if len(parts) == 3 else 1, parts[-1]
+    if not step or not (steps := (stop - start) / step) >= 0:
+        raise ValueError(f"{name} {text!r} never reaches its end; the form is start:step:stop")
+    if len(parts) == 3 and 0 < steps < 1:
+        raise ValueError(f"{name} {text!r} steps past its end; the form is start:step:stop")
+    return [round(start + i * step, 9) + 0.0 for i in range(int(min(steps + 1e-9, MAX_VALUES)) + 1)]
+
+
+def _listed(given: Any) -> list[Any]:
+    if isinstance(given, Iterable) and getattr(given, "ndim", None) != 0:
+        return list(itertools.islice(given, MAX_VALUES + 1))
+    return [given]
+
+
+def _flattened(table: Mapping[str, Any], seen: set[str] | None = None) -> Iterable[tuple[str, Any]]:
+    """Tables only group settings for the reader, and a key's letter case does not matter."""
+    seen = set() if seen is None else seen
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, seen)
+            continue
+        name = key.strip().lower().replace("-", "_")
+        name = _OTHER_NAMES.get(name, name)
+        if name in seen:
+            raise ValueError(f"{name} is set twice")
+        seen.add(name)
+        yield name, value
