@@ -1,5 +1,13 @@
 cmake_minimum_required(VERSION 3.25)
-project(gr-onebitprecoder LANGUAGES CXX)
+project(gr-onebitprecoder LANGUAGES NONE)
+
+include(CheckLanguage)
+check_language(CXX)
+if(NOT CMAKE_CXX_COMPILER)
+  unset(CMAKE_CXX_COMPILER CACHE)
+  message(FATAL_ERROR "A C++17 compiler is missing. On Debian: sudo apt install g++")
+endif()
+enable_language(CXX)
 
 option(ONEBIT_WERROR "Treat compiler warnings as errors" OFF)
 set(ONEBIT_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
@@ -36,3 +44,6 @@ pybind11_add_module(_native NO_EXTRAS python/onebitprecoder/bindings/module.cc)
 target_link_libraries(_native PRIVATE kernels)
 
 include(cmake/install.cmake)
+if(NOT SKBUILD)
+  include(cmake/tests.cmake)
+endif()

@@ -27,3 +27,18 @@ find_package(pybind11 CONFIG QUIET)
 require("${pybind11_FOUND}" pybind11 pybind11-dev)
 find_package(hwy CONFIG QUIET)
 require("${hwy_FOUND}" "Highway, the SIMD library," libhwy-dev)
+
+# pip brings these with it; a classic install needs them from the system.
+if(NOT SKBUILD AND NOT ONEBIT_SANITIZE)
+  set(missing "")
+  foreach(module numpy scipy matplotlib rich threadpoolctl)
+    execute_process(COMMAND "${Python_EXECUTABLE}" -c "import ${module}"
+      RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
+    if(failed)
+      string(APPEND missing " python3-${module}")
+    endif()
+  endforeach()
+  if(missing)
+    message(FATAL_ERROR "${Python_EXECUTABLE} lacks modules. On Debian: sudo apt install${missing}")
+  endif()
+endif()

@@ -15,6 +15,75 @@ parameters:
     label: Frame length
     dtype: int
     default: '100'
+  - id: model
+    label: Model
+    dtype: enum
+    default: rayleigh
+    options: [rayleigh, correlated, rician, near-far, file]
+    option_labels: [rayleigh, correlated, rician, near-far, file]
+  - id: correlation
+    label: Correlation
+    dtype: real
+    default: '0.7'
+    hide: ${ 'none' if model == 'correlated' else 'all' }
+  - id: k_factor_db
+    label: K-factor (dB)
+    dtype: real
+    default: '6.0'
+    hide: ${ 'none' if model == 'rician' else 'all' }
+  - id: spread_db
+    label: Gain spread (dB)
+    dtype: real
+    default: '15.0'
+    hide: ${ 'none' if model == 'near-far' else 'all' }
+  - id: file
+    label: File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if model == 'file' else 'all' }
+  - id: variable
+    label: Variable
+    dtype: string
+    default: ''
+    hide: ${ 'part' if model == 'file' else 'all' }
+  - id: axes
+    label: Axes
+    dtype: string
+    default: ''
+    hide: ${ 'part' if model == 'file' else 'all' }
+  - id: subcarrier
+    label: Subcarrier
+    dtype: raw
+    default: None
+    hide: ${ 'part' if model == 'file' else 'all' }
+  - id: parts
+    label: Parts
+    dtype: enum
+    default: None
+    options: [None, '''real''', '''interleaved''', '''halves''']
+    option_labels: [Automatic, Real only, Interleaved, Halves]
+    hide: ${ 'part' if model == 'file' else 'all' }
+  - id: normalize
+    label: Normalize
+    dtype: enum
+    default: '''mean'''
+    options: ['''mean''', '''frame''', '''user''', '''none''']
+    option_labels: [mean, frame, user, none]
+    hide: ${ 'part' if model == 'file' else 'all' }
+  - id: ageing
+    label: Ageing
+    dtype: raw
+    default: None
+    hide: ${ 'part' if model != 'file' else 'all' }
+  - id: gains_db
+    label: User gains (dB)
+    dtype: raw
+    default: None
+    hide: part
+  - id: csi_error
+    label: CSI error
+    dtype: real
+    default: '0.0'
   - id: seed
     label: Seed
     dtype: int
@@ -33,6 +102,11 @@ asserts:
   - ${ 1 <= antennas <= 8192 }
   - ${ 1 <= frame_length <= 1000000 }
   - ${ seed >= 0 }
+  - ${ 0 <= csi_error <= 1 }
+  - ${ 0 <= correlation <= 1 }
+  - ${ ageing is None or 0 <= ageing <= 1 }
+  - ${ gains_db is None or len(gains_db) == users }
+  - ${ model != 'file' or len(file) > 0 }
 templates:
   imports: from gnuradio import onebitprecoder
   make: |-
@@ -40,16 +114,50 @@ templates:
         users=${users},
         antennas=${antennas},
         frame_length=${frame_length},
+        gains_db=${gains_db},
+        csi_error=${csi_error},
         seed=${seed},
+    % if model == 'file':
+        model=${file},
+        variable=${variable} or None,
+        axes=${axes} or None,
+        subcarrier=${subcarrier},
+        parts=${parts},
+        normalize=${normalize},
+    % else:
+        model='${model}',
+        ageing=${ageing},
+    % endif
+    % if model == 'correlated':
+        correlation=${correlation},
+    % endif
+    % if model == 'rician':
+        k_factor_db=${k_factor_db},
+    % endif
+    % if model == 'near-far':
+        spread_db=${spread_db},
+    % endif
     )
+  callbacks:
+    - set_csi_error(${csi_error})
 documentation: |
-  Tags the first item of each frame with an i.i.d. Rayleigh channel.
+  Tags the first item of each frame with a channel of K x N entries.
 
   Input: K complex symbols.
 
-  Output: the same, tagged.
+  Output: the same, with a channel tag. With a CSI error that is the estimate, and a true_channel tag
+  carries the air.
 
   Parameters:
     Users: K, the length of the vectors.
     Antennas: N, each with a pair of one-bit DACs.
+    Frame length: vectors that share one channel.
+    Model: i.i.d. Rayleigh; correlated along the array; Rician with a linear array; near-far, with
+      random gains between users; or a file (.npy, .npz, .mat, HDF5, CSV or raw complex64).
+    Variable, Axes, Subcarrier, Parts: needed only where the file is ambiguous; the error says which.
+    Normalize: what is scaled to unit power: the file's mean, each frame, each user, or nothing.
+    Ageing: the share of power that is new in each frame; None draws each frame afresh.
+    User gains: a list of K fixed gains, or None.
+    CSI error: e in estimate = sqrt(1 - e) H + sqrt(e) E. It may change while the flowgraph runs.
+    Seed: the same seed gives the same channels.
 file_format: 1

@@ -2,9 +2,12 @@
 
 import json
 import os
+import socket
 import subprocess
 import sys
 import textwrap
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -85,3 +88,30 @@ class scored:
 def peak_megabytes():
     """Unlike getrusage(), VmHWM does not inherit the parent's peak."""
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+@contextmanager
+def background(command, **settings):
+    process = subprocess.Popen([str(word) for word in command], **settings)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()
+
+
+# Makes an interpreter behave as if GNU Radio were not installed.
+NO_GNU_RADIO = "import sys; sys.modules['pmt'] = sys.modules['gnuradio.gr'] = None\n"

@@ -1,23 +1,153 @@
-"""Every example compiles with grcc, and runs."""
+"""Every example compiles with grcc. All but the one for a radio also run."""
 
+import ast
 import re
-import shutil
 import sys
 
-from support import ROOT, cli_json, execute
+import numpy as np
+import pytest
+import yaml
+from gnuradio import onebitprecoder as ob
+from gnuradio.onebitprecoder.precoding import REGISTRY
+from support import ROOT, background, cli, cli_json, execute, free_address
+
+EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
 
 
-def compiled(name, folder):
-    """The command that runs an example. grcc can exit 0 when it fails, so look for the script."""
-    env = {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
-    example = ROOT / "examples" / f"{name}.grc"
-    done = execute([sys.executable, shutil.which("grcc"), "-o", folder, example], env=env)
-    assert (folder / f"{name}.py").exists(), done.stdout + done.stderr
-    return [sys.executable, folder / f"{name}.py"]
+@pytest.fixture(autouse=True)
+def _own_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
 
 
-def test_the_papers_link_counts_what_the_command_line_counts(tmp_path):
-    text = execute([*compiled("paper_link", tmp_path), "--frames", 5]).stdout
-    errors, bits = map(int, re.search(r"(\d+) of (\d+) bits", text).groups())
-    link = cli_json("link --frames 5")
-    assert (errors, bits) == (link["bit_errors"], link["bits"])
+def compiled(name):
+    return [sys.executable, cli(f"grc {name} --compile .").stdout.strip()]
+
+
+def counts(text):
+    return [tuple(map(int, pair)) for pair in re.findall(r"(\d+) of (\d+) bits", text)]
+
+
+def edited(name, block, **parameters):
+    flowgraph = yaml.safe_load((ROOT / f"examples/{name}.grc").read_text())
+    next(b for b in flowgraph["blocks"] if b["name"] == block)["parameters"] |= parameters
+    with open("edited.grc", "w") as file:
+        yaml.safe_dump(flowgraph, file)
+    return compiled("edited.grc")
+
+
+def test_list_and_copy_keep_the_users_edits(tmp_path):
+    assert [line.split()[0] for line in cli("grc --list").stdout.splitlines()] == EXAMPLES
+    (tmp_path / "compare.grc").write_text("mine")
+    assert "is kept" in cli("grc --copy .").stderr
+    assert sorted(path.stem for path in tmp_path.glob("*.grc")) == EXAMPLES
+    assert (tmp_path / "compare.grc").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("block", "parameters", "flags"),
+    [
+        ("precoder", {}, ""),
+        ("precoder", {"falm_mu": "0.2", "polish": "True"}, "--method falm:mu=0.2:polish=true"),
+        ("channels", {"model": "rician", "csi_error": "0.1"}, "--channel rician --csi-error 0.1"),
+        ("channels", {"model": "file", "file": "h.npy"}, "--channel h.npy"),
+    ],
+)
+def test_the_papers_link_counts_what_the_command_line_counts(block, parameters, flags):
+    np.save("h.npy", np.random.default_rng(0).normal(size=(128, 48)).view(complex))
+    text = execute([*edited("paper_link", block, **parameters), "--frames", 5]).stdout
+    link = cli_json(f"link --frames 5 {flags}")
+    assert counts(text) == [(link["bit_errors"], link["bits"])]
+
+
+def test_a_blocks_error_makes_the_generated_script_fail():
+    done = execute(edited("paper_link", "channels", antennas="64"), status=1)
+    assert "item 0: the channel tag has 1536 entries" in done.stderr
+
+
+def test_compare_counts_what_a_sweep_counts():
+    text = execute([*compiled("compare"), "--frames", 4]).stdout
+    points = cli_json("sweep --method falm,amp-tabu,squid,msm,zf-ob --snr 12 --frames 4")["points"]
+    assert counts(text) == [(point["bit_errors"], point["bits"]) for point in points]
+
+
+def test_a_file_comes_back_intact_and_the_stock_counter_agrees(tmp_path):
+    (tmp_path / "input.bin").write_bytes(sent := np.random.default_rng(0).bytes(3001))
+    command = compiled("file_transfer")
+    assert counts(execute(command).stdout) == [(0, 24008)]
+    assert (tmp_path / "output.bin").read_bytes() == sent
+    text = execute([*command, "--snr", 0]).stdout
+    received = (tmp_path / "output.bin").read_bytes()
+    wrong = (int.from_bytes(sent) ^ int.from_bytes(received)).bit_count()
+    assert counts(text) == [(wrong, 24008)]
+    assert f"fec.ber_bf {wrong} bits" in text
+    assert wrong > 100
+
+
+def test_the_testbed_runs_in_two_processes():
+    addresses = ["--estimates", free_address(), "--samples", free_address()]
+    users = compiled("testbed_users")
+    with background([*compiled("testbed_transmitter"), *addresses]):
+        [(errors, bits)] = counts(execute([*users, *addresses, "--vectors", 4000]).stdout)
+    assert bits >= 32_000
+    assert errors / bits < 2e-3
+
+
+DRIVE_DASHBOARD = """
+import dashboard
+from PyQt5 import Qt
+app = Qt.QApplication([])
+top = dashboard.dashboard()
+top.start()
+top.show()
+def measure():
+    top.sink.reset()
+    while top.sink.symbols < 24 * 1000:
+        app.processEvents(Qt.QEventLoop.AllEvents, 50)
+        Qt.QThread.msleep(10)
+    return top.sink.ber
+print(measure())
+for change, value in (top.set_method, "zf-ob"), (top.set_snr, 0), (top.set_csi_error, 0.2):
+    change(value)
+    measure()
+    print(measure())
+top.stop()
+top.wait()
+"""
+
+
+def test_the_dashboard_answers_its_controls():
+    compiled("dashboard")
+    done = execute(["xvfb-run", "-a", sys.executable, "-c", DRIVE_DASHBOARD])
+    rates = [float(word) for word in re.findall(r"^[\d.e-]+$", done.stdout, re.MULTILINE)]
+    assert len(rates) == 4
+    assert rates == sorted(rates)
+    assert rates[0] < 1e-3 < 0.03 < rates[1]
+
+
+def test_the_uhd_wiring_compiles():
+    """It is only read: running it would look for a radio."""
+    with open(compiled("uhd_wiring")[1]) as file:
+        script = ast.unparse(ast.parse(file.read()))
+    assert all(f"(self.fan_out, {n}), (self.radio, {n})" in script for n in range(4))
+
+
+def test_companions_menu_is_in_step_with_the_registry():
+    block = yaml.safe_load((ROOT / "grc/onebitprecoder_precoder.block.yml").read_text())
+    parameters = {parameter["id"]: parameter for parameter in block["parameters"]}
+    assert parameters["method"]["options"] == list(ob.METHODS)
+    assert f"${{ method in {ob.METHODS} }}" in block["asserts"]
+    for method in REGISTRY.values():
+        for name, option in method.options.items():
+            key = f"{method.name.replace('-', '_')}_{name}"
+            assert ast.literal_eval(parameters[key]["default"]) == option.default
+            assert f"method == '{method.name}'" in parameters[key]["hide"]
+            assert f"{name}=${{{key}}}" in block["templates"]["make"]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "grc").iterdir()), ids=lambda path: path.stem)
+def test_each_block_has_documentation_and_asserts(path):
+    block = yaml.safe_load(path.read_text())
+    assert block["asserts"]
+    assert "Parameters:" in block["documentation"]
+    assert callable(getattr(ob, block["id"].removeprefix("onebitprecoder_")))

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
 
@@ -26,6 +27,7 @@ class precoder(Block):
     Output 0: N complex, tagged. Output 1 (optional): the worst user's safety margin on the channel
     that the precoder knows. The arguments are those of precode(), and `before_channel` says what a
     symbol meets before any channel is known: "error", "wait" for a message, or "zeros".
+    `presets` holds options by method, for set_method(); `polish` applies to each one-bit method.
     """
 
     turn = nullcontext()  # its time goes into kernels that run without the GIL
@@ -40,42 +42,48 @@ class precoder(Block):
         snr_db: float | None = None,
         threads: int | None = None,
         before_channel: str = "error",
+        presets: Mapping[str, Mapping[str, Any]] | None = None,
+        polish: bool = False,
         **options: Any,
     ) -> None:
         self._shape = (checks.users(users), checks.antennas(antennas))
         self._policy = checks.choice("before_channel", before_channel, POLICIES)
         ports = [(np.complex64, self._shape[1]), (np.float32, 1)]
         super().__init__([(np.complex64, self._shape[0])], ports, optional_outputs=1)
-        # Setters replace this object whole, so step() never sees half of a change.
-        self._precoder = Precoder(order, method, power, snr_db, threads, options, self.cancel)
-        self._options = {method: options}
+        self._fixed, self._polish = (order, power, threads), checks.flag("polish", polish)
+        self._presets = {name: dict(preset) for name, preset in (presets or {}).items()}
+        for name, preset in self._presets.items():
+            REGISTRY[checks.choice("method", name, REGISTRY)].settle(preset)
         self._setting = threading.Lock()
+        self._configure(method, snr_db, options)
         self._value: Any = None  # the channel in force, as it came and as a matrix
         self._H = np.empty(0)
         self._announced: Any = None  # a message that no item has met yet
         self._prepared: tuple[Precoder, Solver] | None = None
         self._stride = 0  # vectors that fit in a slice of time; 0 until that is known
+        self._timed: Precoder | None = None  # the one that the stride was measured for
         self._waited = 0.0
         self.message_port_register_in(pmt.intern(CHANNEL))
         self.set_msg_handler(pmt.intern(CHANNEL), self._on_channel)
 
     def set_method(self, method: str, **options: Any) -> None:
-        """Switches method between two vectors. With no options, those it last had apply."""
+        """Switches method between two vectors. Options not given stay as it last had them."""
         with self._setting:
-            checks.choice("method", method, REGISTRY)
-            self._replace(method, self._precoder.snr_db, options or self._options.get(method, {}))
+            self._configure(method, self._precoder.snr_db, options)
 
     def set_snr_db(self, snr_db: float | None) -> None:
         with self._setting:
-            method = self._precoder.method.name
-            self._replace(method, snr_db, self._options[method])
+            self._configure(self._precoder.method.name, snr_db, {})
 
-    def _replace(self, method: str, snr_db: float | None, options: dict[str, Any]) -> None:
-        old = self._precoder
-        self._precoder = Precoder(
-            old.order, method, old.power, snr_db, old.team.threads, options, self.cancel
+    def _configure(self, method: str, snr_db: float | None, options: dict[str, Any]) -> None:
+        """Replaces the precoder whole or not at all, so step() never sees half of a change."""
+        order, power, threads = self._fixed
+        one_bit = REGISTRY[checks.choice("method", method, REGISTRY)].one_bit
+        options = (
+            ({"polish": self._polish} if one_bit else {}) | self._presets.get(method, {}) | options
         )
-        self._options[method] = options
+        self._precoder = Precoder(order, method, power, snr_db, threads, options, self.cancel)
+        self._presets[method] = options
 
     def _on_channel(self, message: Any) -> None:
         # The scheduler calls handlers on the block's own thread, between calls of work().
@@ -95,6 +103,8 @@ class precoder(Block):
 
         current = self._precoder
         if self._prepared is None or self._prepared[0] is not current:
+            if current is not self._timed:
+                self._timed, self._stride = current, 0
             self._prepared = (current, current.for_channel(self._H))
         symbols = finite_prefix(inputs[0][: max(self._stride, current.team.threads)])
         count, started = len(symbols), time.perf_counter()

@@ -1,0 +1,16 @@
+# Removes what the last `cmake --install` of this build folder wrote.
+if(NOT EXISTS install_manifest.txt)
+  message(FATAL_ERROR "Nothing was installed from this build folder.")
+endif()
+file(STRINGS install_manifest.txt installed ENCODING UTF-8)
+foreach(path IN LISTS installed)
+  set(path "$ENV{DESTDIR}${path}")
+  file(REMOVE "${path}")
+  # The package's folder goes whole, as Python would import what its caches leave behind.
+  if(path MATCHES "^(.*/gnuradio/onebitprecoder)/__init__\\.py$")
+    file(REMOVE_RECURSE "${CMAKE_MATCH_1}")
+  endif()
+  if(EXISTS "${path}")
+    message(FATAL_ERROR "Could not remove ${path}. Was it installed with sudo?")
+  endif()
+endforeach()

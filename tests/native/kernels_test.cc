@@ -1,0 +1,90 @@
+// Every kernel, on every SIMD target, at awkward sizes and with threads. It has no Python in it, so
+// the sanitizers can watch it (scripts/sanitize).
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <random>
+
+#include "kernels.h"
+
+using namespace onebit;
+using Array = std::vector<Complex>;
+using Kernel = std::function<void(const Frame&, const Execution&)>;
+
+namespace {
+
+int failures = 0;
+
+void expect(bool holds, const char* kernel, const char* what) {
+  if (!holds) ++failures, std::printf("  %s: %s\n", kernel, what);
+}
+
+void check(size_t users, size_t antennas, int order) {
+  constexpr size_t kVectors = 11;
+  std::mt19937 random(1);
+  std::normal_distribution<float> normal(0, std::sqrt(0.5f));
+  Array h(users * antennas), adjoint(h.size()), raw(kVectors * users), s(raw.size());
+  for (size_t i = 0; i < h.size(); ++i) {
+    h[i] = {normal(random), normal(random)};
+    adjoint[i % antennas * users + i / antennas] = conj(h[i]) / float(antennas + users);
+  }
+  for (size_t i = 0; i < raw.size(); ++i)
+    raw[i] = std::polar(i % 7 ? 3.f : 0.f, float(2 * M_PI * (random() % order) / order));
+  unit_phases(raw.data(), raw.size(), s.data());
+  const View<const Complex> channel{h.data(), users, antennas}, symbols{s.data(), kVectors, users};
+  const Array ones(kVectors * antennas, {1, 1});
+  const View<const Complex> start{ones.data(), kVectors, antennas};
+  const View<const Complex> inverse{adjoint.data(), antennas, users};
+  std::vector<Health> health(kVectors);
+
+  const std::pair<const char*, Kernel> kernels[] = {
+      {"falm", [&](auto& f, auto& e) { falm(f, {0.01f, {0.1f, 1, 10, 100}, 30, 1e-4f}, e); }},
+      {"squid", [&](auto& f, auto& e) { squid(f, {inverse, 10, 20}, e); }},
+      {"c2po", [&](auto& f, auto& e) { c2po(f, {0.5f / (antennas + users), 1.25f, 20}, e); }},
+      {"box", box_relaxation},
+      {"polish", [&](auto& f, auto& e) { polish(f, {start, start}, 200, e); }},
+      {"amp-tabu",
+       [&](auto& f, auto& e) {
+         amp_tabu(f, {2, 20, 0.5f, 1.4f, 0.5f, 0.01f, {40, 30}}, health.data(), e);
+       }},
+  };
+  for (const auto& [name, kernel] : kernels) {
+    Array alone(ones.size()), shared(ones.size()), y(s.size());
+    kernel({channel, symbols, {alone.data(), kVectors, antennas}, order}, {1, {}});
+    kernel({channel, symbols, {shared.data(), kVectors, antennas}, order}, {3, {}});
+    expect(alone == shared, name, "depends on the threads");
+
+    multiply(channel, {alone.data(), kVectors, antennas}, {y.data(), kVectors, users}, {2, {}});
+    for (size_t i = 0; i < y.size(); ++i) {
+      Complex plain = 0;
+      for (size_t n = 0; n < antennas; ++n)
+        plain += h[i % users * antennas + n] * alone[i / users * antennas + n];
+      expect(std::abs(plain - y[i]) < 1e-3f, "multiply", "differs from a plain sum");
+      if (antennas >= 8 * users && s[i] != 0.f)
+        expect(std::abs(std::arg(plain * conj(s[i]))) < M_PI / order, name, "misses the wedge");
+    }
+  }
+}
+
+void check_interruption() {
+  const Array h(8 * 64, {1, 0}), s(100 * 8, {1, 0});
+  Array x(100 * 64);
+  const Frame frame{{h.data(), 8, 64}, {s.data(), 100, 8}, {x.data(), 100, 64}, 4};
+  c2po(frame, {1e-3f, 1.25f, 2'000'000'000}, {3, [] { return true; }});
+  expect(x.back() == 0.f, "c2po", "ran to its end though interrupted");
+}
+
+}  // namespace
+
+int main() {
+  for (const std::string& target : simd_targets()) {
+    std::printf("%s\n", target.c_str());
+    expect(use_simd_target(target), target.c_str(), "cannot be selected");
+    for (const size_t users : {1, 3, 17, 33})
+      for (const size_t antennas : {1, 7, 32, 139})
+        for (const int order : {2, 4}) check(users, antennas, order);
+    check_interruption();
+  }
+  std::printf("%d failures\n", failures);
+  return failures != 0;
+}

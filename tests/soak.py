@@ -1,0 +1,122 @@
+"""Long runs, too slow or too dependent on timing for CI. scripts/soak starts them."""
+
+import gc
+import os
+import signal
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from gnuradio import onebitprecoder as ob
+from gnuradio.onebitprecoder.blocks.base import Block
+from gnuradio.onebitprecoder.blocks.link import Link
+from support import CLI, background, execute, peak_megabytes, wait_until
+
+SMALL = {"users": 4, "antennas": 16, "snr_db": 5, "method": "c2po"}
+
+
+def swept(snr_db, **settings):
+    return ob.sweep.run(ob.sweep.Scenario(snr=snr_db, **settings)).points[0]["bit_errors"]
+
+
+def million():
+    link, peaks = Link(frames=10_000, snr_db=12, method="amp-tabu", options={"effort": "fast"}), []
+    ob.run(link, tick=lambda: peaks.append(peak_megabytes()))
+    early, last = peaks[len(peaks) // 10], peaks[-1]
+    assert link.sink.bits == 72_000_000
+    assert link.sink.bit_errors == swept(12, frames=10_000, method="amp-tabu:effort=fast")
+    assert last < min(early + 15, 300)
+    print(
+        f"million: counts equal the sweep's; {early:.0f} MB after a tenth, {last:.0f} MB at the end"
+    )
+
+
+def churn(count=1000):
+    def use(times):
+        for _ in range(times):
+            ob.run(link := Link(frames=2, **SMALL))
+            assert link.sink.symbols == 800
+        del link
+        gc.collect()
+        return (
+            peak_megabytes(),
+            len(os.listdir("/proc/self/fd")),
+            len(os.listdir("/proc/self/task")),
+        )
+
+    before, after = use(count // 5), use(count)
+    assert not [thing for thing in gc.get_objects() if isinstance(thing, Block)]
+    assert after[0] < before[0] + 20
+    assert after[1] == before[1]
+    assert after[2] <= before[2] + 1
+    print(f"churn: {count} flowgraphs; (MB, files, threads) went from {before} to {after}")
+
+
+def restarts(count=100):
+    """lock() and unlock() lose nothing. stop() drops what is in flight, as for any block."""
+    frames = 400 * count
+    link = Link(frames=frames, **SMALL)
+    link.start()
+    for _ in range(count):
+        time.sleep(0.01)
+        link.lock()
+        link.unlock()
+    assert link.sink.position < link.vectors
+    link.wait()
+    ob.raise_errors(link)
+    assert (link.sink.position, link.sink.bit_errors) == (
+        link.vectors,
+        swept(frames=frames, **SMALL),
+    )
+
+    link = Link(frames=10**9, frame_length=7, **(SMALL | {"snr_db": 300, "method": "zf"}))
+    for _ in range(count):
+        goal = link.sink.position + 300
+        link.start()
+        wait_until(lambda goal=goal: link.sink.position > goal)
+        link.stop()
+        link.wait()
+    ob.raise_errors(link)
+    assert link.sink.bit_errors == 0
+    print(f"restarts: {count} locks with exact counts, {count} stops with no wrong bit")
+
+
+def interrupts():
+    slowest = (0, "")
+    for method in ob.METHODS:
+        for command in ("link", "sweep"):
+            for size in ("--antennas 128 --users 24", "--antennas 4096 --users 512"):
+                line = f"{command} --method {method} --snr 10 --frames 1e8 {size}"
+                with background([*CLI, *line.split()], stderr=subprocess.DEVNULL) as process:
+                    time.sleep(2.5)
+                    process.send_signal(signal.SIGINT)
+                    sent = time.monotonic()
+                    assert process.wait(60) == 130, line
+                    slowest = max(slowest, (time.monotonic() - sent, line))
+    print(f"interrupts: the slowest took {slowest[0]:.2f} s, for {slowest[1]}")
+    assert slowest[0] < 2
+
+
+def bad_disks():
+    """Mounts a small file system in a private namespace, fills it, then makes it read-only."""
+    script = """
+        mount -t tmpfs -o size=200k none "$0" && cd "$0" && "$@" --frames 2 >/dev/null || exit 9
+        before=$(sha256sum r.json)
+        cat /dev/zero >filler 2>/dev/null
+        "$@" --frames 4 && exit 8
+        rm filler && mount -o remount,ro "$0" || exit 9
+        "$@" --frames 4 && exit 8
+        [ "$before" = "$(sha256sum r.json)" ]
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        sweep = [*CLI, "sweep", "--method", "zf", "--out", Path(folder) / "r.json"]
+        done = execute(["unshare", "-rm", "bash", "-c", script, folder, *sweep])
+    assert "No space left" in done.stderr
+    assert "Read-only" in done.stderr
+    print("bad disks: the earlier result is intact")
+
+
+if __name__ == "__main__":
+    for run in (million, churn, restarts, interrupts, bad_disks):
+        run()
