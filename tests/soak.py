@@ -54,32 +54,25 @@ def churn(count=1000):
 
 
 def restarts(count=100):
-    """lock() and unlock() lose nothing. stop() drops what is in flight, as for any block."""
-    frames = 400 * count
-    link = Link(frames=frames, **SMALL)
-    link.start()
+    """GNU Radio drops what is in flight. With no noise, a symbol on a stale channel is an error."""
+    link = Link(frames=10**9, frame_length=777, **(SMALL | {"snr_db": 300, "method": "zf"}))
+
+    def advance():
+        goal = link.sink.position + 3000
+        wait_until(lambda: link.sink.position > goal or ob.raise_errors(link))
+
     for _ in range(count):
-        time.sleep(0.01)
+        link.start()
         link.lock()
         link.unlock()
-    assert link.sink.position < link.vectors
-    link.wait()
-    ob.raise_errors(link)
-    assert (link.sink.position, link.sink.bit_errors) == (
-        link.vectors,
-        swept(frames=frames, **SMALL),
-    )
-
-    link = Link(frames=10**9, frame_length=7, **(SMALL | {"snr_db": 300, "method": "zf"}))
-    for _ in range(count):
-        goal = link.sink.position + 300
-        link.start()
-        wait_until(lambda goal=goal: link.sink.position > goal)
+        advance()
+        link.lock()
+        link.unlock()
+        advance()
         link.stop()
         link.wait()
-    ob.raise_errors(link)
     assert link.sink.bit_errors == 0
-    print(f"restarts: {count} locks with exact counts, {count} stops with no wrong bit")
+    print(f"restarts: {count} stops and {2 * count} locks, {link.sink.bits} bits, none wrong")
 
 
 def interrupts():

@@ -56,6 +56,14 @@ def test_precoder_equals_precode_for_any_chunking(chunk, threads, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_the_rig_really_cuts_the_stream_into_chunks():
+    sizes, slicer = [], ob.psk_slicer(1)
+    step = slicer.step
+    slicer.step = lambda inputs, *rest: sizes.append(len(inputs[0])) or step(inputs, *rest)
+    Rig(slicer, np.ones((20, 1), complex)).go(7)
+    assert (max(sizes), sum(sizes)) == (7, 20)
+
+
 def test_every_form_of_channel_value_is_read():
     H, S = problem(1, 2, 6, 8, 3)
     single = pmt.to_pmt(H.astype(np.complex64))

@@ -79,7 +79,8 @@ def test_native_falm_follows_the_specification(drawn):
     H /= np.sqrt(np.mean(abs(H) ** 2))
     X = ob.precode(H, S, order, mu=0.3, penalty=1, threshold=1, rounds=2, iterations=3, tolerance=0)
     wanted = np.array([falm_spec.falm(H, s, order, 0.3, [1, 1], 3, 0) for s in S])
-    assert np.isclose(X.view(np.float32), wanted.view(float)).mean() > 0.95
+    # A step that is too long amplifies rounding, which can turn a sign that is near 0.
+    assert (~np.isclose(X.view(np.float32), wanted.view(float))).sum() <= 1 + X.size // 25
 
 
 @every_method

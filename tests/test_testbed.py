@@ -17,10 +17,12 @@ class Live(Rig):
 
     def __init__(self, block, tags=()):
         super().__init__(block, None)
-        self.connect(source(S, tags, repeat=True), blocks.throttle(24, 4000), block)
+        pace = blocks.throttle(24, 4000)
+        pace.set_max_noutput_items(20)
+        self.connect(source(S, tags, repeat=True), pace, block)
 
     def __enter__(self):
-        self.start(20)
+        self.start()
         return self
 
     def __exit__(self, *error):
@@ -29,7 +31,7 @@ class Live(Rig):
 
     def advance(self):
         goal = self.block.position + 100
-        wait_until(lambda: self.block.position > goal)
+        wait_until(lambda: len(self.output()) > goal)
 
 
 @pytest.mark.parametrize("policy", ["wait", "zeros"])
@@ -61,13 +63,14 @@ def test_burst_tags_reach_every_antenna_once():
     burst = [(7, "packet_len", pmt.from_long(20)), (7, "tx_sob", pmt.PMT_T), (7, "tx_time", when)]
     burst += [(26, "tx_eob", pmt.PMT_T)]
     top, merge, fan = gr.top_block(), blocks.streams_to_vector(8, 3), blocks.vector_to_streams(8, 8)
+    merge.set_max_noutput_items(6)
     for user in range(3):
         top.connect(source(S[:, user : user + 1], [tag(*entry) for entry in burst]), (merge, user))
     top.connect(merge, ob.channel_source(3, 8, 10), ob.precoder(3, 8), fan)
     sinks = [blocks.vector_sink_c() for _ in range(8)]
     for antenna, sink in enumerate(sinks):
         top.connect((fan, antenna), sink)
-    ob.run(top, 6)
+    ob.run(top)
     for sink in sinks:
         seen = [
             (t.offset, str(t.key), str(t.value)) for t in sink.tags() if str(t.key) != "channel"

@@ -59,6 +59,9 @@ class Block(gr.basic_block):
         self.error: FlowgraphError | None = None
         self.cancel = threading.Event()
         self.position = 0  # items handled since the block was made, across restarts
+        # True until the first item after a start. stop() and lock() drop what is in the buffers,
+        # tags too, so a block that is the origin of a channel must then say it again.
+        self.fresh = True
         self._tag_offset = 0
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for index, (element, width) in enumerate(outputs):
@@ -107,6 +110,7 @@ class Block(gr.basic_block):
                         self._forward(tags)
                     done += count
                     self.position += count
+                    self.fresh = False
                     if time.monotonic() > deadline:
                         return done
         except Cancelled:
@@ -122,12 +126,13 @@ class Block(gr.basic_block):
             self.error = FlowgraphError(self.alias(), self.position, cause)
             log.error("%s", self.error)
 
-    def tag(self, key: str, value: Any, ahead: int = 0) -> None:
-        """From step(): tags the item that lies `ahead` items into the first output."""
-        self.add_item_tag(0, self._tag_offset + ahead, pmt.intern(key), value)
+    def tag(self, key: str, value: Any) -> None:
+        """From step(): tags its first item on output 0."""
+        self.add_item_tag(0, self._tag_offset, pmt.intern(key), value)
 
     def start(self) -> bool:
         self.cancel.clear()
+        self.fresh = True
         return True
 
     def to_basic_block(self) -> Any:

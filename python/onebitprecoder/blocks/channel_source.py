@@ -47,7 +47,7 @@ class channel_source(Block):
         symbols = finite_prefix(inputs[0][: self._frame_length - into])
         tags.pop(CHANNEL, None)
         tags.pop(TRUE_CHANNEL, None)
-        if not into:
+        if not into or self.fresh:
             true, estimate = self._channels.frame(frame)
             self.tag(CHANNEL, encode(estimate))
             if true is not estimate:

@@ -113,8 +113,8 @@ class precoder(Block):
         if len(outputs) > 1:
             alpha = psk.margins(propagate(self._H, X), native.unit_phases(symbols), current.order)
             outputs[1][:count, 0] = alpha.min(axis=1)
-        if tagged is None and value is not None:
-            self.tag(CHANNEL, value)
+        if tagged is None and (value is not None or self.fresh):
+            self.tag(CHANNEL, self._value)
         self._announced = None
         return count
 

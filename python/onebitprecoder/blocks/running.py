@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from .. import checks
 from .ownership import blocks_of
 
 # After an error, what lies downstream gets this long to drain. Normally the flowgraph has ended
@@ -13,7 +14,7 @@ _DRAIN_SECONDS = 5.0
 
 
 def run(
-    top_block: Any, max_noutput_items: int = 10_000_000, tick: Callable[[], None] | None = None
+    top_block: Any, max_noutput_items: int | None = None, tick: Callable[[], None] | None = None
 ) -> None:
     """Runs a flowgraph to its end, calling `tick` about ten times a second.
 
@@ -26,7 +27,13 @@ def run(
         top_block.wait()
         ended.set()
 
-    top_block.start(max_noutput_items)
+    if max_noutput_items is not None:
+        # top_block.start() takes this argument too, but 3.10.5 ignores it there.
+        for block in blocks:
+            block.set_max_noutput_items(
+                checks.whole("max_noutput_items", max_noutput_items, 1, 2**30)
+            )
+    top_block.start()
     threading.Thread(target=wait, daemon=True).start()
     try:
         deadline = None

@@ -20,7 +20,7 @@ def rate_interval(
     This is the Clopper-Pearson interval for the number of independent trials that would give the
     variance seen between frames (the approach of Korn and Graubard). Rare bad channels make that
     variance look too small most of the time, so the upper limit is worked out as if one more frame
-    had been as bad as the worst (the approach of Fay and Feuer).
+    had been twice as far above the mean as the worst (after Fay and Feuer).
     """
     total, squares, worst = (np.asarray(x, float) for x in (total, squares, worst))
     if frames < 2:
@@ -29,7 +29,7 @@ def rate_interval(
     low = np.where(
         total > 0, betaincinv(np.maximum(rate * size, 1e-9), size - rate * size + 1, _TAIL), 0
     )
-    bad = np.maximum(worst, 1)
+    bad = np.maximum(2 * worst - total / frames, 1)
     rate, size = _effective(frames + 1, trials, total + bad, squares + bad**2, memory)
     rest = np.maximum(size - rate * size, 1e-9)
     return low, betaincinv(np.maximum(rate * size, 1), rest, 1 - _TAIL)

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
 from ..bindings import thread_count
@@ -16,7 +16,6 @@ class Pool(Protocol):
 
     def slots(self) -> int: ...
     def submit(self, task: Task) -> Any: ...
-    def wait(self, future: Any, seconds: float) -> None: ...
 
 
 class LocalPool:
@@ -33,10 +32,6 @@ class LocalPool:
 
     def submit(self, task: Task) -> Any:
         return self._executor.submit(simulate, task, self._cancel)
-
-    def wait(self, future: Any, seconds: float) -> None:
-        with suppress(TimeoutError):
-            future.exception(seconds)
 
     def close(self) -> None:
         self._cancel.set()
@@ -58,12 +53,6 @@ class DaskPool:
 
     def submit(self, task: Task) -> Any:
         return self._client.submit(simulate, task, pure=False)
-
-    def wait(self, future: Any, seconds: float) -> None:
-        import distributed
-
-        with suppress(TimeoutError):
-            distributed.wait([future], timeout=seconds)
 
 
 @contextmanager

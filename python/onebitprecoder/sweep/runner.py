@@ -124,16 +124,16 @@ def _drive(
         while len(pending) < 2 * slots + 1 and (task := planner.task()):
             pending.append((task, pool.submit(task)))
         task, future = pending[0]
-        pool.wait(future, 0.1)
-        if future.done():
-            pending.popleft()
-            try:
-                reply = future.result()
-            except CancelledError:
-                raise ConnectionError("the scheduler dropped a task; is it still up?") from None
-            store.admit(reply)
-            ledger.enter(task, reply)
-            planner.cost[task.order, task.users] = reply.seconds / len(task.frames)
+        try:
+            reply = future.result(0.1)
+        except TimeoutError:
+            continue
+        except CancelledError:
+            raise ConnectionError("the scheduler dropped a task; is it still up?") from None
+        pending.popleft()
+        store.admit(reply)
+        ledger.enter(task, reply)
+        planner.cost[task.order, task.users] = reply.seconds / len(task.frames)
 
 
 @contextmanager
