@@ -143,6 +143,7 @@ def test_text_as_people_save_it(kind):
         ("1,234+1i;2i;3i\n", "decimals or thousands"),
         ("1,2,3,4\n5,6,7,8\n", "--parts interleaved"),
         ("1i,2\n3,4\n5,6\n7,8\n", "--axes antenna,user, or --users"),
+        ("1i,(0.5),3\n", "may mean a negative"),
         ("only words\n", "no rows of numbers"),
     ],
 )

@@ -64,9 +64,10 @@ class Block(gr.basic_block):
         self.fresh = True
         self._tag_offset = 0
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        for index, (element, width) in enumerate(outputs):
-            size = np.dtype(element).itemsize * width
-            self.set_min_output_buffer(index, _buffer_items(size, buffer_items))
+        sizes = [np.dtype(element).itemsize * width for element, width in outputs]
+        self._buffers = [_buffer_items(size, buffer_items) for size in sizes]
+        for port, items in enumerate(self._buffers):
+            self.set_min_output_buffer(port, items)
 
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
         """Handles some items from the start of the arrays; returns how many, or DONE.
@@ -133,6 +134,11 @@ class Block(gr.basic_block):
     def start(self) -> bool:
         self.cancel.clear()
         self.fresh = True
+        # GNU Radio notes the size that it gave as a maximum, and at the next start a maximum
+        # overrules the minimum: the buffer would shrink to the default, with a warning.
+        for port, items in enumerate(self._buffers[: self.detail().noutputs()]):
+            if self.max_output_buffer(port) == items:
+                self.set_max_output_buffer(port, -1)
         return True
 
     def to_basic_block(self) -> Any:

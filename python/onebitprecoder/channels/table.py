@@ -101,6 +101,8 @@ def _tidy(cell: str) -> str:
 
 def _number(cell: str, line: int, column: int) -> complex:
     text = _tidy(cell)
+    if re.fullmatch(r"\(\s*[\d.,]+\s*\)", cell):
+        raise ValueError(f"line {line}, column {column}: {cell} may mean a negative; use a sign")
     if _NUMBER.fullmatch(text) and cmath.isfinite(value := complex(text)):
         return value
     problem = f"{cell[:40]!r} is not a finite number" if cell else "a number is missing"
