@@ -67,7 +67,7 @@ class rayleigh_channel(Block):
 
     def _silence(self, X: np.ndarray) -> np.ndarray:
         """Before any channel only zeros may pass, as from a precoder that awaits an estimate."""
-        live = X.any(axis=1)
+        live = np.count_nonzero(X, axis=1) > 0
         if live[0]:
             raise ValueError(
                 'a sample came before any channel tag; tag the first item, or set fading="own"'

@@ -44,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _report(args, error, 1)
     except MemoryError:
         return _report(args, "out of memory", 1)
+    except Exception as error:  # such as Dask's, when workers keep dying
+        return _report(args, f"{type(error).__name__}: {error}", 1)
     return 0
 
 

@@ -16,8 +16,8 @@ class Tally:
         self.stopped: str | None = None
         self._length, self._memory = scenario.frame_length, scenario.channel.memory()
         # Over frames: [sum, sum of squares or largest; bits or symbols; all users, then each].
-        self._errors = np.zeros((3, 2, 1 + key.users))
-        self._measures = np.zeros(len(MEASURES))
+        self._errors: np.ndarray = np.zeros((3, 2, 1 + key.users))
+        self._measures: np.ndarray = np.zeros(len(MEASURES))
 
     def add(self, errors: np.ndarray, measures: np.ndarray) -> None:
         """One frame. Frames come in order, so sums of floats round alike in every run."""
