@@ -15,6 +15,8 @@ def draw(rows: list[dict[str, Any]], work: Workload, out: Path) -> None:
         for row in rows:
             name = row["method"].partition(":")[0]
             marker, colour = style(name)
+            if name not in REGISTRY:  # the yardstick's version of a method
+                marker, colour = style(name.rpartition(".")[2])[0], "#999999"
             hollow = name in REGISTRY and not REGISTRY[name].one_bit
             axes.plot(
                 row["seconds_per_vector"] * 1e6,

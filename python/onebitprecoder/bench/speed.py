@@ -1,17 +1,18 @@
-"""Times precoders. Machines drift, so each ratio is a median over runs taken in turn."""
+"""Times precoders. Other load only ever adds time, so each time is the least of several runs."""
 
 import itertools
 import math
 import time
 from collections.abc import Callable
 from functools import cache, partial
-from statistics import median
 from typing import Any
 
 import numpy as np
 
+from ..bindings import Team, native
 from ..bindings.blas import serial_blas
 from ..precoding import REGISTRY, precode
+from ..precoding.amp_tabu import EFFORTS
 from ..precoding.recipe import Recipe
 from .workload import Frames, Quality, Workload, snr_for
 
@@ -42,8 +43,7 @@ def measure_method(work: Workload, recipe: Recipe, threads: int, flowgraph: bool
     slow = timed(lambda: solve(problems[0][1], problems[0][2][:1], 1))[0] > _SLOW_SECONDS
     if slow:
         problems = [(true, H, S[:4]) for true, H, S in problems[:1]]
-    runs = [timed(partial(solve, H, S, 1)) for _, H, S in problems]
-    answers, each = [X for _, X in runs], median(seconds / len(X) for seconds, X in runs)
+    each, answers = _per_vector(problems, lambda H, S: solve(H, S, 1), 1 if slow else 3)
     quality = Quality(problems, answers, work.order)
 
     @cache
@@ -58,47 +58,56 @@ def measure_method(work: Workload, recipe: Recipe, threads: int, flowgraph: bool
         turns = itertools.islice(itertools.cycle(problems), frames)
         return timed(lambda: [len(solve(H, S, threads)) for _, H, S in turns])[0]
 
-    # Runs of a second or so: an idle core needs a while to come up to speed.
-    frames = min(math.ceil(0.6 / (each * work.frame_length)), 400)
+    # Each run lasts many frames, as an idle core needs a while to come up to speed.
+    frames = min(math.ceil(0.3 / (each * work.frame_length)), 100)
     if threads > 1 and not slow:
-        row["thread_gain"] = median(loop(frames, 1) / loop(frames, threads) for _ in range(5))
+        row["thread_gain"] = _ratio(partial(loop, frames, 1), partial(loop, frames, threads))
     if flowgraph and not slow:
         frames *= 2 * threads
-        pairs = [(loop(frames, threads), _link(work, recipe, threads, frames)) for _ in range(3)]
-        row["flowgraph_share"] = median(bare / link for bare, link in pairs)
+        link = partial(_link, work, recipe, threads, frames)
+        row["flowgraph_share"] = _ratio(partial(loop, frames, threads), link)
     return row
+
+
+def _per_vector(problems: Frames, solve: Callable[..., Any], passes: int) -> tuple[float, Any]:
+    """The mean seconds for a vector, and the answers."""
+    runs = [[timed(partial(solve, H, S)) for _, H, S in problems] for _ in range(passes)]
+    least = np.min([[seconds for seconds, _ in run] for run in runs], axis=0)
+    return float(least.sum()) / sum(len(S) for _, _, S in problems), [X for _, X in runs[0]]
+
+
+def _ratio(first: Callable[[], float], second: Callable[[], float]) -> float:
+    """Of two times, taken in turn."""
+    a, b = np.min([(first(), second()) for _ in range(5)], axis=0)
+    return float(a / b)
 
 
 def step_gflops(work: Workload) -> dict[str, float]:
     """The rate of whole steps on one core, counting only the 16 K N operations of their products.
 
-    It comes from the time that more steps add, so set-up and the tabu search drop out.
+    The runs are long, so set-up and the tabu search hardly count.
     """
     _, H, S = work.problems[0]
-    steps = max(10, 2_000_000 // H.size // 4)
+    S, steps = S[:16], max(100, 1_500_000 // max(H.size, 1000))
 
-    def rate(method: str, **options: Any) -> float:
-        run = partial(precode, H, S, work.order, method, threads=1, **options)
-        short, long = (
-            min(timed(partial(run, iterations=count))[0] for _ in range(5))
-            for count in (steps, 2 * steps)
-        )
-        return 16 * H.size * len(S) * steps / max(long - short, 1e-9) / 1e9
+    def rate(kernel: Callable[..., Any], *settings: Any) -> float:
+        run = partial(kernel, H, S, work.order, Team(), *settings)
+        return 16 * H.size * len(S) * steps / min(timed(run)[0] for _ in range(10)) / 1e9
 
-    falm = rate("falm", threshold=0.01, rounds=1, tolerance=0)
-    return {"falm": falm, "amp-tabu": rate("amp-tabu", effort="fast")}
+    return {
+        "falm": rate(native.falm, 0.01, [0.01], steps, 0),
+        "amp-tabu": rate(native.amp_tabu, *EFFORTS["fast"]._replace(iterations=steps)),
+    }
 
 
 def measure_outside(work: Workload, name: str, solve: Callable[..., np.ndarray]) -> dict[str, Any]:
     """The row of someone else's solve(H, S, order), on the first two frames and one thread."""
     problems = work.problems[:2]
     with serial_blas():
-        runs = [
-            timed(partial(solve, H.astype(complex), S.astype(complex), work.order))
-            for _, H, S in problems
-        ]
-    quality = Quality(problems, [X for _, X in runs], work.order)
-    seconds = min(seconds for seconds, _ in runs) / work.frame_length
+        seconds, answers = _per_vector(
+            problems, lambda H, S: solve(H.astype(complex), S.astype(complex), work.order), 2
+        )
+    quality = Quality(problems, answers, work.order)
     return _row(name, problems, seconds, quality, quality.ber, work.snr_db)
 
 

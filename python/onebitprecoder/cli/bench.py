@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
     flowgraph = not args.no_flowgraph and importlib.util.find_spec("pmt") is not None
     rows, outside = [], _yardstick(args.yardstick, {recipe.method for recipe in recipes})
     with output.logs_to_stderr(), output.progress_bar() as bar, warnings.catch_warnings():
-        warnings.simplefilter("once")
+        warnings.showwarning = lambda message, *_, **__: output.note(str(message))
         for name in bar.track(outside, description="yardstick") if outside else []:
             rows.append(speed.measure_outside(work, name, outside[name]))
         for recipe in bar.track(recipes, description="methods"):

@@ -31,6 +31,7 @@ def note(message: str) -> None:
 
 def progress_bar() -> Progress:
     screen = console(stderr=True)
+    screen.quiet = not screen.is_terminal  # Rich 13 prints an empty line even for a disabled bar
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
