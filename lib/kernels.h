@@ -20,6 +20,10 @@ void unit_phases(const Complex* symbols, size_t count, Complex* out);
 void multiply(View<const Complex> matrix, View<const Complex> in, View<Complex> out,
               const Execution& execution);
 
+// For each vector, the least margin of its active users. Symbols have modulus 1 or 0.
+void worst_margins(View<const Complex> received, View<const Complex> symbols, int order,
+                   float* out);
+
 struct FalmOptions {
   float mu;
   std::vector<float> penalties;  // lambda of each round

@@ -80,8 +80,20 @@ PYBIND11_MODULE(_native, m) {
     require(a.cols == in.cols && a.rows);
     Array product({in.rows, a.rows});
     const auto out = mutable_view(product);
-    run(team, [&](const Execution& execution) { multiply(a, in, out, execution); });
+    // A small product is over sooner than the GIL would be handed back.
+    if (in.rows * a.rows * a.cols < 1'000'000)
+      multiply(a, in, out, {});
+    else
+      run(team, [&](const Execution& execution) { multiply(a, in, out, execution); });
     return product;
+  });
+
+  m.def("worst_margins", [](const Array& received, const Array& symbols, int order) {
+    const auto y = view(received), s = view(symbols);
+    require(y.rows == s.rows && y.cols == s.cols);
+    py::array_t<float> worst(y.rows);
+    worst_margins(y, s, order, worst.mutable_data());
+    return worst;
   });
 
   m.def("falm", [](const Array& channel, const Array& symbols, int order, const py::object& team,

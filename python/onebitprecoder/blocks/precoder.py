@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks, psk
+from .. import checks
 from ..bindings import native
-from ..channels import propagate
 from ..precoding import REGISTRY, Precoder
 from ..precoding.method import Solver
 from .base import SLICE_SECONDS, Arrays, Block, Tags, finite_prefix, log, only_value
@@ -111,8 +110,11 @@ class precoder(Block):
         outputs[0][:count] = X = self._prepared[1](symbols)
         self._stride = int(count * SLICE_SECONDS / (time.perf_counter() - started))
         if len(outputs) > 1:
-            alpha = psk.margins(propagate(self._H, X), native.unit_phases(symbols), current.order)
-            outputs[1][:count, 0] = alpha.min(axis=1)
+            received, phases = (
+                native.multiply(self._H, X, current.team),
+                native.unit_phases(symbols),
+            )
+            outputs[1][:count, 0] = native.worst_margins(received, phases, current.order)
         if tagged is None and (value is not None or self.fresh):
             self.tag(CHANNEL, self._value)
         self._announced = None
