@@ -37,6 +37,19 @@ HWY_INLINE Site fit_site(Vec own, Vec other, Vec rho, Site given) {
   return {cut * scale, hn::MulAdd(cut, mean, deviation * mills) * scale};
 }
 
+// Sites are kept as a Planar of precisions and shifts.
+HWY_INLINE Site site(const Planar& sites, size_t k) {
+  return {load(sites.re() + k), load(sites.im() + k)};
+}
+
+// One fit is a long chain of roots and quotients. In a loop of their own, several users' overlap.
+void fit_sites(const float* own, const float* other, Vec rho, const Planar& given, Planar& fitted) {
+  for (size_t k = 0; k < given.half(); k += kLanes) {
+    const Site fit = fit_site(load(own + k), load(other + k), rho, site(given, k));
+    store(fit.precision, fitted.re() + k), store(fit.shift, fitted.im() + k);
+  }
+}
+
 class AmpSolver : public Exchange {
  public:
   AmpSolver(const Frame& frame, const AmpOptions& options, const Columns& columns, Health* health)
@@ -50,7 +63,10 @@ class AmpSolver : public Exchange {
         belief_(x),
         damped_(x),
         force_(y),
-        site_(y) {}
+        cavity_(y),
+        first_sites_(y),
+        second_sites_(y),
+        inverse_(y.half()) {}
 
   void start(size_t vector) {
     vector_ = vector, run_ = 0, random_ = 1;
@@ -122,7 +138,7 @@ class AmpSolver : public Exchange {
   }
 
   void restart() {
-    for (Planar* array : {&x, &y, &belief_, &damped_, &force_, &site_}) array->clear();
+    for (Planar* array : {&x, &y, &belief_, &damped_, &force_, &second_sites_}) array->clear();
     step_ = 0, variance_ = 1, onsager_ = 0;
     float weakness = 0;
     for (size_t k = 0; k < frame_.users(); ++k)
@@ -139,29 +155,40 @@ class AmpSolver : public Exchange {
     update_forces();
   }
 
+  // Each depth without what its user's own force has caused, in deviations beyond the aim.
+  void find_cavities(Vec rho) {
+    const Vec spread = all(variance_ + options_.variance_floor);
+    // BPSK has one edge, not two.
+    const Vec first_aim = all(aim_), second_aim = all(wedges_.cos ? aim_ : -Wedges::kIdle);
+    for (size_t k = 0; k < y.half(); k += kLanes) {
+      const Vec V = hn::MulAdd(load(&columns_.power[k]), spread, all(1e-14f));
+      const Vec inverse = all(1) / hn::Sqrt(V);
+      const Vec f1 = load(force_.re() + k), f2 = load(force_.im() + k);
+      Vec a, b;
+      wedges_.depths(y, k, a, b);
+      a = (hn::NegMulAdd(V, hn::MulAdd(rho, f2, f1), a) - first_aim) * inverse;
+      b = (hn::NegMulAdd(V, hn::MulAdd(rho, f1, f2), b) - second_aim) * inverse;
+      store(clip(a, kFarthest), cavity_.re() + k), store(clip(b, kFarthest), cavity_.im() + k);
+      store(inverse, &inverse_[k]);
+    }
+  }
+
   void update_forces() {
     const float correlation =
         wedges_.cos ? wedges_.sin * wedges_.sin - wedges_.cos * wedges_.cos : 0;
     const float fresh = step_ ? options_.damping : 1;
-    const Vec rho = all(correlation), one = all(1),
-              spread = all(variance_ + options_.variance_floor);
-    // BPSK has one edge, not two.
-    const Vec second_aim = all(wedges_.cos ? aim_ : -Wedges::kIdle);
+    const Vec rho = all(correlation), one = all(1);
+    find_cavities(rho);
+    for (int sweep = step_ ? 1 : 2; sweep--;) {
+      fit_sites(cavity_.re(), cavity_.im(), rho, second_sites_, first_sites_);
+      fit_sites(cavity_.im(), cavity_.re(), rho, first_sites_, second_sites_);
+    }
     Vec stiffness = all(0), effort = all(0), slope = all(0);
     for (size_t k = 0; k < y.half(); k += kLanes) {
-      const Vec power = load(&columns_.power[k]), V = hn::MulAdd(power, spread, all(1e-14f));
-      const Vec inverse = one / hn::Sqrt(V);
-      Vec a, b, f1 = load(force_.re() + k), f2 = load(force_.im() + k);
-      wedges_.depths(y, k, a, b);
-      // The cavity: take out what this user's own force has caused.
-      a = clip((hn::NegMulAdd(V, hn::MulAdd(rho, f2, f1), a) - all(aim_)) * inverse, kFarthest);
-      b = clip((hn::NegMulAdd(V, hn::MulAdd(rho, f1, f2), b) - second_aim) * inverse, kFarthest);
-      Site two{load(site_.re() + k), load(site_.im() + k)};
-      Site first = fit_site(a, b, rho, two);
-      two = fit_site(b, a, rho, first);
-      if (!step_) first = fit_site(a, b, rho, two), two = fit_site(b, a, rho, first);
-      store(two.precision, site_.re() + k), store(two.shift, site_.im() + k);
-
+      const Vec power = load(&columns_.power[k]), inverse = load(&inverse_[k]);
+      const Vec a = load(cavity_.re() + k), b = load(cavity_.im() + k);
+      const Site first = site(first_sites_, k), two = site(second_sites_, k);
+      Vec f1 = load(force_.re() + k), f2 = load(force_.im() + k);
       // The force on each edge is how far the sites move the mean, over the variance.
       const Vec t1 = first.precision, t2 = two.precision;
       const Vec coupling = t1 * t2 * all(1 - correlation * correlation);
@@ -195,7 +222,9 @@ class AmpSolver : public Exchange {
   Wedges wedges_;
   Tabu tabu_;
   Planar belief_, damped_;  // for each sign: its log-odds over 2, and its damped mean
-  Planar force_, site_;     // for each edge its force; for each user the second edge's site
+  Planar force_, cavity_;   // for each edge
+  Planar first_sites_, second_sites_;
+  Floats inverse_;  // for each user, one over the deviation of its depths
   size_t vector_ = 0;
   int run_ = 0, step_ = 0;
   uint32_t random_ = 1;

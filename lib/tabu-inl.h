@@ -12,7 +12,7 @@
 #include <cstdint>
 
 #include "batch-inl.h"
-#include "kernels.h"
+#include "doubtful-inl.h"
 #include "wedge-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -48,7 +48,7 @@ class Tabu {
         count_(std::min(candidates, 2 * antennas_)),
         width_((count_ + kStrip - 1) / kStrip * kStrip),
         edges_(2 * columns.half),
-        keys_(2 * antennas_),
+        chosen_(antennas_, count_),
         changes_(count_ * edges_),
         factors_(edges_ * width_),
         prices_(width_),
@@ -64,7 +64,7 @@ class Tabu {
   float search(const Wedges& wedges, const Planar& certainty, Planar& x, const Planar& y, int flips,
                Worker& worker) {
     wedges.depths(y, depth_);
-    choose(certainty);
+    chosen_.choose(certainty);
     tabulate(wedges, x);
     std::fill(barred_.begin(), barred_.end(), kForever);
     std::fill_n(barred_.begin(), count_, 0.f);
@@ -121,30 +121,20 @@ class Tabu {
     return shallowest <= to_beat ? shallowest : SoftMin(depth, judge_beta_, column_).depth();
   }
 
-  // A key is |certainty|, cut short to leave room for the sign's number in its low bits.
-  static constexpr uint32_t kNumberMask = 2 * kMostAntennas - 1;
-  size_t number(size_t c) const { return keys_[c] & kNumberMask; }
-  size_t place(size_t c, const Planar& x) const { return number(c) / 2 + number(c) % 2 * x.half(); }
-
-  void choose(const Planar& certainty) {
-    for (size_t j = 0; j < keys_.size(); ++j) {
-      const float size = std::abs(certainty[j / 2 + j % 2 * certainty.half()]);
-      hwy::CopyBytes<4>(&size, &keys_[j]);
-      keys_[j] = (keys_[j] & ~kNumberMask) | uint32_t(j);
-    }
-    if (count_ < keys_.size()) std::nth_element(keys_.begin(), keys_.begin() + count_, keys_.end());
+  size_t place(size_t c, const Planar& x) const {
+    return chosen_[c] / 2 + chosen_[c] % 2 * x.half();
   }
 
   void tabulate(const Wedges& wedges, const Planar& x) {
     const size_t half = columns_.half;
     for (size_t c = 0; c < count_; ++c) {
       signs_[c] = x[place(c, x)];
-      const float* g = &columns_.entries[number(c) / 2 * edges_];
+      const float* g = &columns_.entries[chosen_[c] / 2 * edges_];
       const Vec by = all(-2 * signs_[c]);
       for (size_t k = 0; k < half; k += kLanes) {
         const Vec re = load(g + k) * by, im = load(g + half + k) * by;
         Vec first, second;
-        if (number(c) % 2)
+        if (chosen_[c] % 2)
           wedges.project(hn::Neg(im), re, all(0), k, first, second);
         else
           wedges.project(re, im, all(0), k, first, second);
@@ -155,11 +145,13 @@ class Tabu {
   }
 
   void set_factors(size_t c) {
-    for (size_t e = 0; e < edges_; e += kLanes)
-      store(exp(load(&changes_[c * edges_ + e]) * all(-search_beta_)), &column_[e]);
-    float* to = &factors_[c / kStrip * kStrip * edges_ + c % kStrip];
-    const float* from = &column_[0];
-    for (size_t e = 0, end = edges_; e < end; ++e) to[e * kStrip] = from[e];
+    const size_t edges = edges_;
+    const Vec slope = all(-search_beta_);
+    const float* change = &changes_[c * edges];
+    float *column = &column_[0], *to = &factors_[c / kStrip * kStrip * edges + c % kStrip];
+    for (size_t e = 0; e < edges; e += kLanes) store(exp(load(change + e) * slope), column + e);
+    for (size_t e = 0; e < edges; e += kLanes)
+      for (size_t i = 0; i < kLanes; ++i) to[(e + i) * kStrip] = column[e + i];
   }
 
   void flip(size_t c) {
@@ -202,9 +194,9 @@ class Tabu {
 
   const Columns& columns_;
   size_t antennas_, users_, count_, width_, edges_;
-  std::vector<uint32_t> keys_;  // the first count_ name the candidates
-  Floats changes_;              // [candidate][edge]: what a flip adds to a depth
-  Floats factors_;              // [strip][edge][candidate]: what it multiplies a term by
+  Doubtful chosen_;
+  Floats changes_;  // [candidate][edge]: what a flip adds to a depth
+  Floats factors_;  // [strip][edge][candidate]: what it multiplies a term by
   Floats prices_, barred_, signs_, best_signs_;
   Planar column_, terms_, depth_;
   float shallowest_ = 0, grain_ = 1, judge_beta_ = 1, search_beta_ = 1;
