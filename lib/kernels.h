@@ -16,6 +16,10 @@ bool use_simd_target(const std::string& name);
 // Scales each symbol to modulus 1, leaving 0 as it is.
 void unit_phases(const Complex* symbols, size_t count, Complex* out);
 
+bool all_finite(const Complex* entries, size_t count);
+// Makes each real and imaginary part -level if it is negative, else +level.
+void quantise(const Complex* entries, size_t count, float level, Complex* out);
+
 // out[t] = matrix * in[t]. Unlike with BLAS, a row's rounding never depends on the other rows.
 void multiply(View<const Complex> matrix, View<const Complex> in, View<Complex> out,
               const Execution& execution);

@@ -79,6 +79,16 @@ print(len(sink.data()), mapper())
     assert done.stdout == "123 None\n"
 
 
+def test_the_channels_of_short_frames_do_not_pile_up():
+    done = python("""
+        from gnuradio.onebitprecoder.blocks.link import Link
+        from support import peak_megabytes
+        ob.run(Link(frames=1000, frame_length=1, users=128, antennas=1024, method="mrt", snr_db=0))
+        print(peak_megabytes())
+    """)
+    assert float(done.stdout) < 300  # the channels add up to 1,000 MB
+
+
 def test_memory_is_flat_in_a_stream_ten_times_longer():
     code = """
         from gnuradio.onebitprecoder.blocks.link import Link

@@ -19,6 +19,34 @@ void expect(bool holds, const char* kernel, const char* what) {
   if (!holds) ++failures, std::printf("  %s: %s\n", kernel, what);
 }
 
+void check_margins(View<const Complex> y, View<const Complex> s, int order) {
+  std::vector<float> worst(y.rows);
+  worst_margins(y, s, order, worst.data());
+  for (size_t t = 0; t < y.rows; ++t) {
+    double plain = INFINITY;
+    for (size_t k = 0; k < y.cols; ++k) {
+      if (s.row(t)[k] == 0.f) continue;
+      const double off = std::abs(std::arg(y.row(t)[k] * conj(s.row(t)[k]))), edge = M_PI / order;
+      plain = std::min(plain, std::abs(y.row(t)[k]) * std::sin(edge - off) / std::sin(edge));
+    }
+    expect(plain == worst[t] || std::abs(plain - worst[t]) < 1e-3, "margins", "differ from polar");
+  }
+}
+
+void check_entries() {
+  Array x(19, {-0.f, -3e38f}), levels(x.size());
+  quantise(x.data(), x.size(), 2, levels.data());
+  expect(levels == Array(x.size(), {2, -2}), "quantise", "gives the wrong levels");
+  expect(all_finite(x.data(), x.size()), "all_finite", "refuses finite entries");
+  for (Complex& entry : x) {
+    for (const Complex bad : {Complex(NAN, 0), Complex(0, -INFINITY)}) {
+      entry = bad;
+      expect(!all_finite(x.data(), x.size()), "all_finite", "misses an entry");
+    }
+    entry = 0;
+  }
+}
+
 void check(size_t users, size_t antennas, int order) {
   constexpr size_t kVectors = 11;
   std::mt19937 random(1);
@@ -63,6 +91,7 @@ void check(size_t users, size_t antennas, int order) {
       if (antennas >= 8 * users && s[i] != 0.f)
         expect(std::abs(std::arg(plain * conj(s[i]))) < M_PI / order, name, "misses the wedge");
     }
+    check_margins({y.data(), kVectors, users}, symbols, order);
   }
 }
 
@@ -77,6 +106,7 @@ void check_interruption() {
 }  // namespace
 
 int main() {
+  check_entries();
   for (const std::string& target : simd_targets()) {
     std::printf("%s\n", target.c_str());
     expect(use_simd_target(target), target.c_str(), "cannot be selected");

@@ -75,6 +75,17 @@ PYBIND11_MODULE(_native, m) {
     return out;
   });
 
+  // NumPy would give up the GIL twice for each of these two, and in a flowgraph, where another
+  // block is waiting for it, that takes far longer than the work.
+  m.def("all_finite", [](const Array& array) { return all_finite(array.data(), array.size()); });
+
+  m.def("quantise", [](const Array& vectors, float level) {
+    const auto x = view(vectors);
+    Array out({x.rows, x.cols});
+    quantise(x.data, x.rows * x.cols, level, out.mutable_data());
+    return out;
+  });
+
   m.def("multiply", [](const Array& matrix, const Array& vectors, const py::object& team) {
     const auto a = view(matrix), in = view(vectors);
     require(a.cols == in.cols && a.rows);

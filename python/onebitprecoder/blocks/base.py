@@ -13,7 +13,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..bindings import Cancelled
+from ..bindings import Cancelled, native
 from .ownership import join_caller
 
 log = logging.getLogger("gnuradio.onebitprecoder")
@@ -21,6 +21,8 @@ log = logging.getLogger("gnuradio.onebitprecoder")
 DONE = -1  # gr.WORK_DONE is an enum, and returning that hangs the scheduler
 # work() returns after this long, so that stop(), lock() and messages get their turn.
 SLICE_SECONDS = 0.1
+# A call of work() handles half a buffer at most, and has a cost of its own to spread over that.
+BUFFER_ITEMS = 4000
 
 Port = tuple[type, int]  # element type, elements per item
 Arrays = list[np.ndarray]  # one (items, elements) array per connected port
@@ -51,7 +53,7 @@ class Block(gr.basic_block):
         inputs: Sequence[Port],
         outputs: Sequence[Port],
         optional_outputs: int = 0,
-        buffer_items: int = 2000,
+        buffer_items: int = BUFFER_ITEMS,
     ) -> None:
         super().__init__(
             type(self).__name__, _signature(inputs, 0), _signature(outputs, optional_outputs)
@@ -64,8 +66,12 @@ class Block(gr.basic_block):
         self.fresh = True
         self._tag_offset = 0
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        sizes = [np.dtype(element).itemsize * width for element, width in outputs]
-        self._buffers = [_buffer_items(size, buffer_items) for size in sizes]
+        self._item_sizes = [np.dtype(element).itemsize * width for element, width in outputs]
+        self.size_buffers(buffer_items)
+
+    def size_buffers(self, wanted: int) -> None:
+        """Before the start: asks for about this many items in each output buffer."""
+        self._buffers = [_buffer_items(size, wanted) for size in self._item_sizes]
         for port, items in enumerate(self._buffers):
             self.set_min_output_buffer(port, items)
 
@@ -76,6 +82,10 @@ class Block(gr.basic_block):
         item cannot be handled.
         """
         raise NotImplementedError
+
+    def preview(self, inputs: Arrays, room: int) -> int | None:
+        """Sees all the input that waits. The next steps get `room` items, or as few as it says."""
+        return None
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # One item in gives one out, as in a sync_block. But the scheduler halves its request until
@@ -95,6 +105,7 @@ class Block(gr.basic_block):
         total, done = min(map(len, input_items + output_items)), 0
         deadline = time.monotonic() + SLICE_SECONDS
         try:
+            total = min(total, self.preview(input_items, total) or total)
             tagged = self._tags_by_item(total) if input_items else {}
             written = self.nitems_written(0) if output_items else 0
             for end in [*sorted(tagged.keys() - {0}), total]:
@@ -168,10 +179,9 @@ def only_value(tags: Tags, key: str) -> Any:
 
 def finite_prefix(items: np.ndarray) -> np.ndarray:
     """The complex items before the first that holds a NaN or an infinity. Raises if none is."""
-    finite = np.isfinite(items.view(np.float32))
-    if finite.all():
+    if native.all_finite(items):
         return items
-    item, part = np.argwhere(~finite)[0]
+    item, part = np.argwhere(~np.isfinite(items.view(np.float32)))[0]
     if item == 0:
         kind = "a NaN" if np.isnan(items[0, part // 2]) else "an infinity"
         raise ValueError(f"the input holds {kind} in element {part // 2}")

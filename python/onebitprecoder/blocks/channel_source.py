@@ -7,10 +7,15 @@ import numpy as np
 
 from .. import checks
 from ..channels import ChannelModel, Channels
-from .base import Arrays, Block, Tags, finite_prefix
+from .base import BUFFER_ITEMS, Arrays, Block, Tags, finite_prefix
 from .tags import CHANNEL, TRUE_CHANNEL, encode
 
-_TAG_BYTES = 2**24  # of channels waiting in the output buffer
+_TAG_BYTES = 2**24
+
+
+def tagged_buffer_items(users: int, antennas: int, frame_length: int) -> int:
+    """A buffer that holds few enough channels. GNU Radio keeps each tag for a buffer's length."""
+    return min(BUFFER_ITEMS, _TAG_BYTES // (8 * users * antennas) * frame_length)
 
 
 class channel_source(Block):
@@ -34,9 +39,9 @@ class channel_source(Block):
         self._frame_length = checks.frame_length(frame_length)
         description = ChannelModel(model=model, csi_error=csi_error, **options)
         self._channels = Channels(description, users, antennas, seed)
-        frames = _TAG_BYTES // (8 * users * antennas)
+        items = tagged_buffer_items(users, antennas, self._frame_length)
         port = [(np.complex64, users)]
-        super().__init__(port, port, buffer_items=min(2000, frames * self._frame_length))
+        super().__init__(port, port, buffer_items=items)
 
     def set_csi_error(self, csi_error: float) -> None:
         """Takes effect with the next frame that this block starts."""

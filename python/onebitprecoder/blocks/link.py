@@ -10,7 +10,7 @@ from .. import checks
 from ..channels import ChannelModel
 from .base import Arrays, Block, Tags
 from .ber_sink import ber_sink
-from .channel_source import channel_source
+from .channel_source import channel_source, tagged_buffer_items
 from .precoder import precoder
 from .psk_slicer import psk_slicer
 from .rayleigh_channel import rayleigh_channel
@@ -61,6 +61,7 @@ class Link(gr.top_block):
         channels = channel_source(users, antennas, frame_length, seed=seed, **model)
         self.precoder = precoder(users, antennas, order, method, 1.0, snr_db, threads)
         self.precoder.set_method(method, **(options or {}))
+        self.precoder.size_buffers(tagged_buffer_items(users, antennas, frame_length))
         air = rayleigh_channel(users, antennas, snr_db, seed=seed)
         self.sink, self._margins = ber_sink(users, order), margin_sink()
         self.connect(source, channels, self.precoder, air, psk_slicer(users, order), (self.sink, 1))

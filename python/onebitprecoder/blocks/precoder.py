@@ -4,20 +4,24 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import nullcontext
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pmt
 
 from .. import checks
-from ..bindings import native
+from ..bindings import Team, native
 from ..precoding import REGISTRY, Precoder
-from ..precoding.method import Solver
 from .base import SLICE_SECONDS, Arrays, Block, Tags, finite_prefix, log, only_value
+from .lookahead import Frame, Lookahead, Transmit, solve
 from .tags import CHANNEL, decode, encode
 
 POLICIES = ("error", "wait", "zeros")
 _PATIENCE_SECONDS = 5.0
+_WORTH_A_THREAD_SECONDS = 0.001  # a frame that is solved sooner is not handed over
+_TRIAL_ITEMS = 100  # a first short call of work() times the method for the look-ahead
 
 
 class precoder(Block):
@@ -55,12 +59,12 @@ class precoder(Block):
             REGISTRY[checks.choice("method", name, REGISTRY)].settle(preset)
         self._setting = threading.Lock()
         self._configure(method, snr_db, options)
-        self._value: Any = None  # the channel in force, as it came and as a matrix
-        self._H = np.empty(0)
+        self._value: Any = None  # the channel in force
         self._announced: Any = None  # a message that no item has met yet
-        self._prepared: tuple[Precoder, Solver] | None = None
-        self._stride = 0  # vectors that fit in a slice of time; 0 until that is known
-        self._timed: Precoder | None = None  # the one that the stride was measured for
+        self._active: Precoder | None = None  # the one that the next three belong to
+        self._transmit: Transmit | None = None
+        self._ahead: Lookahead | None = None
+        self._seconds_each = SLICE_SECONDS  # for a vector; this until it is measured
         self._waited = 0.0
         self.message_port_register_in(pmt.intern(CHANNEL))
         self.set_msg_handler(pmt.intern(CHANNEL), self._on_channel)
@@ -91,34 +95,82 @@ class precoder(Block):
         except Exception as cause:
             self.fail(cause)
 
+    def stop(self) -> bool:
+        self._retire()
+        return True
+
+    def _retire(self) -> None:
+        if self._ahead:
+            self._ahead.close()
+        self._active = self._transmit = self._ahead = None
+        self._seconds_each = SLICE_SECONDS
+
+    def preview(self, inputs: Arrays, room: int) -> int | None:
+        if not self._active:
+            return _TRIAL_ITEMS
+        if not self._ahead:
+            return None
+        frames = self._whole_frames(inputs[0][: 2 * room], self._active.team.threads)
+        # Stopping halfway lets the input refill while the threads are busy with the other half.
+        return frames[len(frames) // 2].start - self.position if self._ahead.offer(frames) else None
+
+    def _whole_frames(self, symbols: np.ndarray, threads: int) -> list[Frame]:
+        """Those in the input that one thread would solve neither at once nor too slowly."""
+        alone = self._seconds_each * threads
+        shortest = _WORTH_A_THREAD_SECONDS / alone
+        longest = min(SLICE_SECONDS / alone, self._buffers[0])
+        if len(symbols) < shortest:
+            return []
+        first = self.nitems_read(0)
+        tags = self.get_tags_in_window(0, 0, len(symbols), pmt.intern(CHANNEL))
+        channels = {tag.offset - first: tag.value for tag in tags}
+        return [
+            Frame(self.position + start, channels[start], symbols[start:end])
+            for start, end in pairwise(sorted(channels))
+            if shortest <= end - start <= longest
+        ]
+
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
         tagged = only_value(tags, CHANNEL)
         value = self._announced if tagged is None else tagged
         if value is not None and (self._value is None or not pmt.equal(value, self._value)):
-            self._H = decode(value, *self._shape, "channel tag")
-            self._value, self._prepared = value, None
+            self._value, self._transmit = value, None
         if self._value is None:
             return self._without_channel(len(finite_prefix(inputs[0])), outputs)
 
         current = self._precoder
-        if self._prepared is None or self._prepared[0] is not current:
-            if current is not self._timed:
-                self._timed, self._stride = current, 0
-            self._prepared = (current, current.for_channel(self._H))
-        symbols = finite_prefix(inputs[0][: max(self._stride, current.team.threads)])
-        count, started = len(symbols), time.perf_counter()
-        outputs[0][:count] = X = self._prepared[1](symbols)
-        self._stride = int(count * SLICE_SECONDS / (time.perf_counter() - started))
-        if len(outputs) > 1:
-            received, phases = (
-                native.multiply(self._H, X, current.team),
-                native.unit_phases(symbols),
-            )
-            outputs[1][:count, 0] = native.worst_margins(received, phases, current.order)
+        prepare = partial(self._prepare, current, len(outputs) > 1)
+        if current is not self._active:
+            self._retire()
+            self._active = current
+            if current.team.threads > 1:
+                self._ahead = Lookahead(prepare, current.team.threads)
+        answer = self._ahead and self._ahead.answer(self.position, self._value, current.team)
+        if not answer:
+            current.team.check()
+            self._transmit = self._transmit or prepare(self._value, current.team)
+            stride = max(int(SLICE_SECONDS / self._seconds_each), current.team.threads)
+            answer = solve(self._transmit, finite_prefix(inputs[0][:stride]))
+        count, self._seconds_each = min(len(inputs[0]), len(answer.outputs[0])), answer.seconds_each
+        for port, items in zip(outputs, answer.outputs, strict=True):
+            port[:count] = items[:count]
         if tagged is None and (value is not None or self.fresh):
             self.tag(CHANNEL, self._value)
         self._announced = None
         return count
+
+    def _prepare(self, settings: Precoder, margins: bool, channel: Any, team: Team) -> Transmit:
+        H = decode(channel, *self._shape, "channel tag")
+        solver = settings.for_channel(H, team)
+
+        def transmit(symbols: np.ndarray) -> Arrays:
+            X = solver(symbols)
+            if not margins:
+                return [X]
+            received, phases = native.multiply(H, X, team), native.unit_phases(symbols)
+            return [X, native.worst_margins(received, phases, settings.order)[:, None]]
+
+        return transmit
 
     def _without_channel(self, count: int, outputs: Arrays) -> int:
         if self._policy == "error":

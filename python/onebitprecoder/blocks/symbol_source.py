@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import checks, draws, psk
-from .base import DONE, Arrays, Block, Tags
+from .base import BUFFER_ITEMS, DONE, Arrays, Block, Tags
 
 
 class symbol_source(Block):
@@ -21,7 +21,7 @@ class symbol_source(Block):
         self._labels = draws.labels(checks.seed(seed), users, self._order)
         # Labels wait for their symbols to cross the whole link, so the buffers are deep.
         ports = [(np.complex64, users), (np.uint8, users)]
-        super().__init__([], ports, optional_outputs=1, buffer_items=8000)
+        super().__init__([], ports, optional_outputs=1, buffer_items=4 * BUFFER_ITEMS)
 
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
         count = len(outputs[0])

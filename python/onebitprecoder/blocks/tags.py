@@ -11,6 +11,7 @@ import pmt
 from gnuradio import gr
 
 from .. import checks
+from ..bindings import native
 
 CHANNEL = "channel"
 TRUE_CHANNEL = "true_channel"
@@ -40,7 +41,7 @@ def decode(value: Any, users: int, antennas: int, what: str) -> np.ndarray:
     entries = np.frombuffer(pmt.serialize_str(value), dtype, offset=_HEADER.size)
     with np.errstate(over="ignore"):
         H = entries.astype(np.complex64).reshape(users, antennas)
-    if not np.isfinite(H.view(np.float32)).all():
+    if not native.all_finite(H):
         raise ValueError(f"the {what} holds a NaN or an infinity")
     return H
 

@@ -10,7 +10,7 @@ _ALONE = Team()
 def propagate(H: np.ndarray, X: np.ndarray) -> np.ndarray:
     """The noiseless receptions, (T, K) complex64, of X (T, N) through H (K, N)."""
     received = native.multiply(H, X, _ALONE)
-    if not np.isfinite(received.view(np.float32)).all():
+    if not native.all_finite(received):
         raise ValueError("H x overflows single precision; scale the channel or the power down")
     return received
 

@@ -81,13 +81,13 @@ class Precoder:
         self._options = self.method.settle(options)
         self._polish = self._options.pop("polish", False)
 
-    def for_channel(self, H: np.ndarray) -> Solver:
+    def for_channel(self, H: np.ndarray, team: Team | None = None) -> Solver:
         """The map from (T, K) symbols to transmit vectors. H and the symbols must be finite."""
         H, scale = _normalised(H)
         noise = math.nan
         if self.method.needs_snr and self.snr_db is not None:
             noise = min(noise_variance(self.snr_db) / scale / scale, 1e30)
-        problem = Problem(H, self.order, noise, self.team)
+        problem = Problem(H, self.order, noise, team or self.team)
         solve = self.method.prepare(problem, **self._options)
         # Nothing reaches a user whose channel is 0, and trying would cost the others their margin.
         unreachable = ~H.any(axis=1)
@@ -99,8 +99,7 @@ class Precoder:
             X = polish(problem, S, [solve(S)]) if self._polish else solve(S)
             if not self.method.one_bit:
                 return X * np.float32(math.sqrt(self.power))
-            # Adding 0 turns -0 into +0.
-            return np.copysign(a, X.view(np.float32) + np.float32(0)).view(np.complex64)
+            return native.quantise(X, a)
 
         return transmit
 
