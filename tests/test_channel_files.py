@@ -249,3 +249,14 @@ def test_a_large_file_is_read_frame_by_frame():
     total, growth = map(float, done.stdout.split())
     assert total == 10_000
     assert growth < 30
+
+
+@pytest.mark.parametrize("type_code", [0, 8, 100, 255])
+def test_a_mat_file_that_would_crash_scipy_is_refused(type_code):
+    savemat("h.mat", {"H": H[0]})
+    data = bytearray(Path("h.mat").read_bytes())
+    assert data[176] == 9  # miDOUBLE, the type of the real parts
+    data[176] = type_code
+    Path("h.mat").write_bytes(data)
+    with pytest.raises(ValueError, match="h.mat: it is damaged"):
+        ChannelModel(model="h.mat").shape(None, None)

@@ -1,6 +1,5 @@
 """Lists the numeric arrays in a file, by name. Nothing is ever unpickled."""
 
-import math
 import struct
 import zipfile
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from .matlab import read_mat
 from .stored import Index, Stored, in_memory, on_disk, require_loadable
 from .table import read_table
 
@@ -54,7 +54,7 @@ def open_arrays(path: Path) -> Arrays:
     if head.startswith(b"# Created by Octave"):
         raise ValueError("it is in Octave's text format; save it with -v7")
     if head.startswith(b"MATLAB") or ending == ".mat":
-        return _mat(path)
+        return read_mat(path)
     if ending in TEXT:
         return {"": in_memory(read_table(path))}
     if ending in RAW:
@@ -113,28 +113,6 @@ def _npz(path: Path) -> Arrays:
                 whole = partial(load, name, shape, dtype.itemsize)
                 arrays[name] = Stored(shape, dtype.kind, partial(lambda f, at: f()[at], whole))
     return arrays
-
-
-def _mat(path: Path) -> Arrays:
-    """Before v7.3 only loading a variable shows whether it is complex, so all are loaded."""
-    from scipy.io import loadmat, whosmat
-
-    def walk(name: str, value: Any) -> Iterator[tuple[str, Stored]]:
-        if not isinstance(value, np.ndarray):
-            return
-        if value.dtype.kind in _NUMERIC:
-            yield name, in_memory(value)
-        elif value.dtype.names and value.size == 1:
-            for field in value.dtype.names:
-                yield from walk(f"{name}.{field}", value[field].item())
-
-    listed = [entry for entry in whosmat(str(path)) if entry[2] not in ("cell", "char", "sparse")]
-    for _, shape, kind in listed:
-        require_loadable(shape, 8 if kind == "single" else 16)
-    require_loadable((sum(math.prod(shape) for _, shape, _ in listed),), 8)
-    names = [name for name, _, _ in listed]
-    content = loadmat(str(path), variable_names=names)
-    return dict(found for name in names for found in walk(name, content[name]))
 
 
 def _hdf5(path: Path) -> Arrays:
