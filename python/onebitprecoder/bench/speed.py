@@ -1,9 +1,9 @@
 """Times precoders. Other load only ever adds time, so each time is the least of several runs."""
 
-import itertools
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -54,18 +54,20 @@ def measure_method(work: Workload, recipe: Recipe, threads: int, flowgraph: bool
     ber = redesigned_ber if REGISTRY[recipe.method].needs_snr else quality.ber
     row = _row(recipe.label, problems, each, quality, ber, work.snr_db)
 
-    def loop(frames: int, threads: int) -> float:
-        turns = itertools.islice(itertools.cycle(problems), frames)
+    def loop(run: Workload, threads: int) -> float:
+        turns = run.problems
         return timed(lambda: [len(solve(H, S, threads)) for _, H, S in turns])[0]
 
     # Each run lasts many frames, as an idle core needs a while to come up to speed.
     frames = min(math.ceil(0.3 / (each * work.frame_length)), 100)
     if threads > 1 and not slow:
-        row["thread_gain"] = _ratio(partial(loop, frames, 1), partial(loop, frames, threads))
+        run = replace(work, frames=frames)
+        row["thread_gain"] = _ratio(partial(loop, run, 1), partial(loop, run, threads))
     if flowgraph and not slow:
-        frames *= 2 * threads
-        link = partial(_link, work, recipe, threads, frames)
-        row["flowgraph_share"] = _ratio(partial(loop, frames, threads), link)
+        # Some frames take longer than others, so both sides get the same ones.
+        run = replace(work, frames=frames * 2 * min(threads, 4))
+        link = partial(_link, run, recipe, threads)
+        row["flowgraph_share"] = _ratio(partial(loop, run, threads), link)
     return row
 
 
@@ -128,11 +130,11 @@ def _row(
     } | {key: snr_for(ber, target) for key, target in TARGETS.items()}
 
 
-def _link(work: Workload, recipe: Recipe, threads: int, frames: int) -> float:
+def _link(work: Workload, recipe: Recipe, threads: int) -> float:
     """The seconds that the whole link takes, from start to end."""
     from ..blocks.link import Link
     from ..blocks.running import run
 
     settings = {name: getattr(work, name) for name in work.__dataclass_fields__}
-    settings |= {"frames": frames, "method": recipe.method, "options": recipe.options}
+    settings |= {"method": recipe.method, "options": recipe.options}
     return timed(partial(run, Link(threads=threads, **settings)))[0]
