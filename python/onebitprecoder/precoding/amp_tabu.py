@@ -32,7 +32,7 @@ EFFORTS = {
 _POLISH_FLIPS = 250
 # Message passing oscillates once the damping times the channel's spread passes about this.
 _STABLE = 2.2
-# A vector past either limit also gets FALM's answer. Low coherence means that nearly parallel users
+# A vector past either limit gets a second answer. Low coherence means that nearly parallel users
 # pull against each other; a large shortfall, that the iteration diverged all the same.
 _LEAST_COHERENCE, _MOST_SHORTFALL = 0.09, 5.0
 
@@ -64,8 +64,20 @@ def _stabilised(plan: Effort, spread: float) -> Effort:
 
 
 def prepare(problem: Problem, effort: str, iterations: int | None, flips: int | None) -> Solver:
-    plan = _stabilised(EFFORTS[effort], _spread(problem))
+    spread = _spread(problem)
+    plan, calm = _stabilised(EFFORTS[effort], spread), _stabilised(EFFORTS["balanced"], spread)
     plan = plan._replace(iterations=iterations or plan.iterations, flips=flips or plan.flips)
+
+    def rescue(S: np.ndarray) -> np.ndarray:
+        solve = falm.default_solver(problem)
+        if plan.damping > calm.damping:  # more damping may do, at a tenth of FALM's time
+            solve = _guarded(problem, calm, solve)
+        return solve(S)
+
+    return _guarded(problem, plan, rescue)
+
+
+def _guarded(problem: Problem, plan: Effort, rescue: Solver) -> Solver:
     kernel = problem.kernel(native.amp_tabu, *plan)
 
     def solve(S: np.ndarray) -> np.ndarray:
@@ -73,7 +85,7 @@ def prepare(problem: Problem, effort: str, iterations: int | None, flips: int | 
         doubtful = ~((coherence > _LEAST_COHERENCE) & (shortfall < _MOST_SHORTFALL))
         if doubtful.any():
             S = S[doubtful]
-            X[doubtful] = polish(problem, S, [falm.default_solver(problem)(S), X[doubtful]])
+            X[doubtful] = polish(problem, S, [rescue(S), X[doubtful]])
         return X
 
     return solve
