@@ -10,6 +10,8 @@ from ..bindings import thread_count
 from ..bindings.blas import serial_blas
 from .simulate import Task, simulate
 
+_LOST = "the connection to the Dask scheduler was lost"
+
 
 class Pool(Protocol):
     task_seconds: float  # long enough to hide the cost of handing a task over
@@ -48,7 +50,7 @@ class DaskPool:
 
     def slots(self) -> int:
         if self._client.status != "running":
-            raise ConnectionError("the connection to the Dask scheduler was lost")
+            raise ConnectionError(_LOST)
         return sum(self._client.nthreads().values())
 
     def submit(self, task: Task) -> Any:
@@ -73,4 +75,18 @@ def open_pool(scheduler: Any, threads: int | None) -> Iterator[Pool]:
             scheduler = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
         if not hasattr(scheduler, "nthreads"):
             raise TypeError(f"scheduler must be an address or a Dask Client, got {scheduler!r}")
-        yield DaskPool(scheduler)
+        with _naming_a_loss(scheduler):
+            yield DaskPool(scheduler)
+
+
+@contextmanager
+def _naming_a_loss(client: Any) -> Iterator[None]:
+    """What Dask raises when its scheduler dies depends on the call that was under way."""
+    from distributed.comm import CommClosedError
+
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, CommClosedError) or client.status != "running":
+            raise ConnectionError(_LOST) from error
+        raise
