@@ -1,13 +1,13 @@
 """The precoder block with its threads on separate frames, against ob.precode."""
 
 import threading
-from importlib import import_module
 
 import numpy as np
 import pmt
 import pytest
 from flowgraphs import Rig, tag
 from gnuradio import onebitprecoder as ob
+from gnuradio.onebitprecoder.blocks import precoder
 from gnuradio.onebitprecoder.blocks.lookahead import Lookahead
 from support import gaussian, problem, worst_margin
 
@@ -19,8 +19,7 @@ CHANNELS = {start: gaussian(np.random.default_rng(start), 3, 9) for start in STA
 @pytest.fixture(autouse=True)
 def ahead(monkeypatch):
     """Hands over even the smallest frame, and checks that answers were used and threads ended."""
-    block = import_module("gnuradio.onebitprecoder.blocks.precoder")
-    monkeypatch.setattr(block, "_WORTH_A_THREAD_SECONDS", 0)
+    monkeypatch.setattr(precoder, "_WORTH_A_THREAD_SECONDS", 0)
     answers, answer = [], Lookahead.answer
     monkeypatch.setattr(Lookahead, "answer", lambda *a: answers.append(answer(*a)) or answers[-1])
     yield

@@ -156,10 +156,11 @@ class Block(gr.basic_block):
         join_caller(self)
         return super().to_basic_block()
 
-    def _tags_by_item(self, count: int) -> dict[int, list[Any]]:
+    def _tags_by_item(self, count: int, *key: Any) -> dict[int, list[Any]]:
+        """The tags on the first `count` items of input 0; with a PMT key, only those."""
         first = self.nitems_read(0)
         tagged: dict[int, list[Any]] = {}
-        for tag in self.get_tags_in_window(0, 0, count):
+        for tag in self.get_tags_in_window(0, 0, count, *key):
             tagged.setdefault(tag.offset - first, []).append(tag)
         return tagged
 

@@ -121,11 +121,9 @@ class precoder(Block):
         longest = min(SLICE_SECONDS / alone, self._buffers[0])
         if len(symbols) < shortest:
             return []
-        first = self.nitems_read(0)
-        tags = self.get_tags_in_window(0, 0, len(symbols), pmt.intern(CHANNEL))
-        channels = {tag.offset - first: tag.value for tag in tags}
+        channels = self._tags_by_item(len(symbols), pmt.intern(CHANNEL))
         return [
-            Frame(self.position + start, channels[start], symbols[start:end])
+            Frame(self.position + start, channels[start][-1].value, symbols[start:end])
             for start, end in pairwise(sorted(channels))
             if shortest <= end - start <= longest
         ]
