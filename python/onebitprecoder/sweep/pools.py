@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
@@ -89,4 +89,6 @@ def _naming_a_loss(client: Any) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, CommClosedError) or client.status != "running":
             raise ConnectionError(_LOST) from error
+        if isinstance(error, CancelledError):
+            raise ConnectionError("the scheduler dropped a task; is it still up?") from None
         raise

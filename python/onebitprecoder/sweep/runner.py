@@ -8,7 +8,6 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
@@ -128,8 +127,6 @@ def _drive(
             reply = future.result(0.1)
         except TimeoutError:
             continue
-        except CancelledError:
-            raise ConnectionError("the scheduler dropped a task; is it still up?") from None
         pending.popleft()
         store.admit(reply)
         ledger.enter(task, reply)
