@@ -70,7 +70,7 @@ def prepare(problem: Problem, effort: str, iterations: int | None, flips: int | 
 
     def rescue(S: np.ndarray) -> np.ndarray:
         solve = falm.default_solver(problem)
-        if plan.damping > calm.damping:  # more damping may do, at a tenth of FALM's time
+        if plan.damping > calm.damping:  # more damping may do, at a sixth of FALM's time
             solve = _guarded(problem, calm, solve)
         return solve(S)
 
