@@ -26,6 +26,15 @@ parameters:
     label: Code rate
     dtype: real
     default: 1/2
+  - id: nr_mapping
+    label: 5G mapping
+    dtype: bool
+    default: 'False'
+  - id: first_user
+    label: First user
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if nr_mapping and users == 1 else 'part' }
   - id: threads
     label: Threads
     dtype: raw
@@ -68,6 +77,8 @@ templates:
         modulation=${modulation},
         frame_length=${frame_length},
         code_rate=${code_rate},
+        nr_mapping=${nr_mapping},
+        first_user=${first_user},
         threads=${threads},
         start_key=${start_key},
         wait=${wait},
@@ -78,7 +89,8 @@ documentation: |
 
   Input: K log2(M) LLRs, from the soft slicer.
 
-  Output: K bits, one in each byte.
+  Output: K bits, one in each byte. The first bit of each codeword has a checks_held tag: K bytes,
+  with a 1 for each user whose parity checks all held.
 
   Parameters:
     Users: K, the length of the vectors.
@@ -87,6 +99,9 @@ documentation: |
     Frame length: the symbols of one codeword, or of several equal ones where one would be too long.
       Pilots do not count.
     Code rate: data bits over code bits, from 1/5 to 0.95.
+    5G mapping: nr_mapping. The coded bits are scrambled, and lie on QAM as in TS 38.211. Turn it
+      on in both the encoder and the decoder, unless the other end cannot have it.
+    First user: the number of the first user in the vectors, which selects the scrambling.
     Threads: None uses all cores. The output does not depend on it.
     Start tag: a tag with this key marks a frame's first symbol.
     Wait for it: drops the items before the first such tag.

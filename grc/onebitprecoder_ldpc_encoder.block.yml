@@ -26,6 +26,15 @@ parameters:
     label: Code rate
     dtype: real
     default: 1/2
+  - id: nr_mapping
+    label: 5G mapping
+    dtype: bool
+    default: 'False'
+  - id: first_user
+    label: First user
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if nr_mapping and users == 1 else 'part' }
   - id: length_key
     label: Length tag
     dtype: string
@@ -53,6 +62,8 @@ templates:
         modulation=${modulation},
         frame_length=${frame_length},
         code_rate=${code_rate},
+        nr_mapping=${nr_mapping},
+        first_user=${first_user},
         length_key=${length_key},
     )
 documentation: |
@@ -69,5 +80,8 @@ documentation: |
     Frame length: the symbols of one codeword, or of several equal ones where one would be too long.
       Pilots do not count.
     Code rate: data bits over code bits, from 1/5 to 0.95.
+    5G mapping: nr_mapping. The coded bits are scrambled, and lie on QAM as in TS 38.211. Turn it
+      on in both the encoder and the decoder, unless the other end cannot have it.
+    First user: the number of the first user in the vectors, which selects the scrambling.
     Length tag: the key of a packet's length, which comes out of the decoder as it went in.
 file_format: 1

@@ -27,6 +27,20 @@ def problem(seed, users=24, antennas=128, order=8, vectors=100):
     return H, np.exp(2j * np.pi / order * rng.integers(order, size=(vectors, users)))
 
 
+def payload(kind, vectors, users, width):
+    """(vectors, users) labels of `width` bits. Each user has a stretch of one stream of bytes."""
+    rng, size = np.random.default_rng(5), vectors * users
+    words = ["the", "antennas", "send", "only", "signs", "and", "each", "user", "hears", "words"]
+    data = {
+        "random": rng.bytes(size),
+        "text": " ".join(rng.choice(words, size)).encode(),
+        "zeros": bytes(size),
+        "repeated": b"\x55\xf0\x21" * size,
+    }[kind]
+    bits = np.unpackbits(np.frombuffer(data, np.uint8))[: size * width]
+    return (bits.reshape(users, vectors, width) @ (1 << np.arange(width)[::-1])).T.astype(np.uint8)
+
+
 def worst_margin(H, S, X, order):
     """From the polar form: a point at angle t is |z| sin(pi/M - |t|) inside its wedge."""
     z = (X @ H.T) * np.conj(S)

@@ -51,22 +51,30 @@ class Decoder {
     inputs_.resize(longest * width_);
   }
 
-  void decode(const float* llrs, int iterations, uint8_t* bits) {
+  // Returns whether the bits are those of a codeword.
+  bool decode(const float* llrs, int iterations, uint8_t* bits) {
     start(llrs);
-    for (int iteration = 0; iteration < iterations; ++iteration) {
+    bool checks_held = false;
+    for (int iteration = 0; iteration < iterations && !checks_held; ++iteration) {
       float* messages = messages_.data();
       for (const auto& row : code_.rows) {
         listen(row, messages);
         answer(row, messages);
         messages += row.size() * width_;
       }
-      if (all_checks_hold()) break;
+      checks_held = all_checks_hold();
     }
+    // LLRs that say nothing leave beliefs of 0. Those pass for the word of zeros in every check.
+    bool all_decided = true;
     for (size_t first = 0; first < code_.data_bits; first += size_) {
       const float* belief = shifted({int32_t(first / size_), 0});
       const size_t count = std::min(size_, code_.data_bits - first);
-      for (size_t i = 0; i < count; ++i) bits[first + i] = belief[i] < 0;
+      for (size_t i = 0; i < count; ++i) {
+        bits[first + i] = belief[i] < 0;
+        all_decided &= belief[i] != 0;
+      }
     }
+    return checks_held && all_decided;
   }
 
  private:
@@ -169,12 +177,12 @@ class Decoder {
 };
 
 void LdpcDecode(const LdpcCode& code, View<const float> llrs, int iterations, View<uint8_t> bits,
-                const Execution& execution) {
+                bool* checks_held, const Execution& execution) {
   run_tasks(llrs.rows, execution, [&](Worker& worker) HWY_ATTR {
     Decoder decoder(code);
     while (const auto word = worker.claim()) {
       if (worker.cancelled()) return;
-      decoder.decode(llrs.row(*word), iterations, bits.row(*word));
+      checks_held[*word] = decoder.decode(llrs.row(*word), iterations, bits.row(*word));
     }
   });
 }
@@ -187,8 +195,8 @@ HWY_AFTER_NAMESPACE();
 namespace onebit {
 HWY_EXPORT(LdpcDecode);
 void ldpc_decode(const LdpcCode& code, View<const float> llrs, int iterations, View<uint8_t> bits,
-                 const Execution& execution) {
-  HWY_DYNAMIC_DISPATCH(LdpcDecode)(code, llrs, iterations, bits, execution);
+                 bool* checks_held, const Execution& execution) {
+  HWY_DYNAMIC_DISPATCH(LdpcDecode)(code, llrs, iterations, bits, checks_held, execution);
 }
 }  // namespace onebit
 #endif

@@ -22,8 +22,9 @@ struct LdpcCode {
 };
 
 // From a row of LLRs, ln P(1) / P(0), for each codeword, to a row of bits. NaN counts as 0. It ends
-// when all checks hold, or after `iterations`.
+// when all checks hold, or after `iterations`. `checks_held` gets a flag for each codeword, which
+// is set if all its checks held and no data bit was left undecided.
 void ldpc_decode(const LdpcCode& code, View<const float> llrs, int iterations, View<uint8_t> bits,
-                 const Execution& execution);
+                 bool* checks_held, const Execution& execution);
 
 }  // namespace onebit

@@ -22,6 +22,7 @@ from .blocks.runtime.running import run as run
 from .blocks.runtime.tags import channel_tag as channel_tag
 from .blocks.runtime.tags import read_channel as read_channel
 from .blocks.runtime.window import show_errors as show_errors
+from .blocks.scrambler import scrambler as scrambler
 from .blocks.sign_packer import sign_packer as sign_packer
 from .blocks.soft_slicer import soft_slicer as soft_slicer
 from .blocks.symbol_source import symbol_source as symbol_source
@@ -29,6 +30,7 @@ from .channels.uplink import uplink_pilots as uplink_pilots
 from .coding.arrays import ldpc_decode as ldpc_decode
 from .coding.arrays import ldpc_encode as ldpc_encode
 from .coding.arrays import llrs as llrs
+from .coding.scrambling import scramble as scramble
 from .link.arrays import draw_channels as draw_channels
 from .precoding.arrays import precode as precode
 from .precoding.arrays import qam_gain as qam_gain

@@ -97,6 +97,11 @@ def users(value: object) -> int:
     return whole("users", value, 1, MAX_USERS)
 
 
+def first_user(value: object) -> int:
+    """The number of the first user in a block's vectors."""
+    return whole("first_user", value, 0, 2**20)
+
+
 def antennas(value: object) -> int:
     return whole("antennas", value, 1, MAX_ANTENNAS)
 

@@ -27,6 +27,7 @@ class Purpose(IntEnum):
     OFFSETS = 11
     FILLERS = 12
     MOTION = 13
+    PADDING = 14
 
 
 def generator(seed: int, purpose: Purpose, frame: int) -> np.random.Generator:

@@ -30,6 +30,7 @@ class Details(TypedDict, total=False):
     unit: str
     legend: str
     fallback: object
+    can_be_turned_off: bool
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Setting:
     legend: str = ""  # its text in a legend, with {} for the value; by default the label serves
     default: object = None
     fallback: object = None  # what a default of None becomes, unless other settings decide that
+    can_be_turned_off: bool = False  # of a switch, whether it also has the flag --no-NAME
 
     @property
     def paper_value(self) -> object:
@@ -101,6 +103,12 @@ def switch(help: str, **details: Unpack[Details]) -> Any:
         return True if checks.flag(name, value) else None
 
     return setting(None, check, help, bool, **details)
+
+
+def on_or_off(help: str, **details: Unpack[Details]) -> Any:
+    """It has two flags, --NAME and --no-NAME. If neither is given, other settings decide."""
+    details["can_be_turned_off"] = True
+    return setting(None, checks.flag, help, bool, **details)
 
 
 @cache

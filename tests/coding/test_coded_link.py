@@ -22,7 +22,7 @@ SMALL = {"method": "zf", "users": 4, "antennas": 16, "code_rate": "1/2"}
         "--code-rate 0.5 --order 16qam --snr=-1.5 --fft-size 64 --taps 3 --frame-length 2 --method "
         "amp",
         "--code-rate 0.5 --snr=-1 --fft-size 64 --pilot-carriers 8 --frame-length 3 --method amp",
-        "--code-rate 0.9 --order 64qam --snr 10 --frame-length 3001 --method zf --frames 3",
+        "--code-rate 0.9 --order 64qam --snr 9.5 --frame-length 3001 --method zf --frames 3",
     ],
 )
 def test_the_flowgraph_counts_what_the_sweep_counts(flags):

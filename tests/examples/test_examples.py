@@ -61,6 +61,7 @@ def test_list_and_copy_keep_the_users_edits(tmp_path):
         ("precoder", {}, ""),
         ("precoder", {"falm_mu": "0.2", "polish": "True"}, "--method falm:mu=0.2:polish=true"),
         ("precoder", {"method": "ide2.py:ide2:steps=9"}, "--method ide2.py:ide2:steps=9"),
+        ("precoder", {"method": "wf-ob"}, "--method wf-ob"),
         ("precoder", OWN, "--method zf-ob"),
         (
             "channels",
@@ -118,6 +119,12 @@ def test_the_testbed_brings_each_user_its_file(flags, tmp_path):
     for user in range(4):
         sent = (tmp_path / f"kept/sent{user}.bin").read_bytes()
         assert (len(sent), (tmp_path / f"kept/received{user}.bin").read_bytes()) == (2000, sent)
+
+
+@pytest.mark.parametrize("flags", ["", "--ofdm"])
+def test_the_testbed_carries_a_file_of_zeros(flags, tmp_path):
+    (tmp_path / "zeros.bin").write_bytes(bytes(3000))
+    assert cli(f"testbed --seed 2 --file zeros.bin {flags}").stdout.count("intact") == 4
 
 
 def in_a_window(name, until, shown, file=None):

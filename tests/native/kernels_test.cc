@@ -193,9 +193,11 @@ void check_decoder(size_t lifting) {
     llrs[word * length + length - 1] = word % 2 ? NAN : -INFINITY;
   }
   std::vector<uint8_t> bits(count * code.data_bits, 1);
+  bool checks_held[count] = {};
   ldpc_decode(code, {llrs.data(), count, length}, 10, {bits.data(), count, code.data_bits},
-              {2, {}});
+              checks_held, {2, {}});
   expect(std::count(bits.begin(), bits.end(), 1) == 0, "ldpc_decode", "leaves an error");
+  expect(std::count(checks_held, checks_held + count, false) == 0, "ldpc_decode", "fails a check");
 }
 
 void check_interruption() {

@@ -5,7 +5,7 @@ import pytest
 import sigmf
 from gnuradio import onebitprecoder as ob
 from scipy.io import loadmat, savemat
-from support import cli, gaussian, problem
+from support import cli, cli_json, gaussian, problem
 
 H = gaussian(np.random.default_rng(0), 2, 3, 40) * 1e-6
 S = problem(0, 3, 40, 8, 25)[1]
@@ -57,6 +57,25 @@ def test_a_payload_arrives(tmp_path):
     assert np.array_equal(np.load("x.npy"), np.load("y.npy"))
 
 
+def test_a_scrambled_payload_is_restored_by_the_array_function(tmp_path):
+    (tmp_path / "zeros").write_bytes(bytes(45))
+    cli(f"{COMMAND} --payload zeros --scramble --pilots 2 --method zf --out x.npy")
+    frames = np.load("x.npy").reshape(5, 10, 40)
+    Y = np.concatenate([X[2:] @ H[index % 2].T for index, X in enumerate(frames)])
+    n = np.rint(np.angle(Y) * 4 / np.pi).astype(int) % 8
+    assert len(np.unique(n)) > 4
+    assert not ob.scramble(n ^ (n >> 1), 8, 8).any()
+
+
+@pytest.mark.parametrize("mapping", ["", "--nr-mapping"])
+def test_the_padding_of_the_last_codewords_spoils_nothing(tmp_path, mapping):
+    (tmp_path / "data").write_bytes(np.random.default_rng(0).bytes(450))
+    link = "--channel rayleigh --users 8 --antennas 64 --order 16qam --fft-size 128 --taps 4"
+    line = f"precode {link} --method amp --code-rate 3/4 --payload data --out x.npy {mapping}"
+    assert cli_json(line)["vectors_in_error"] == 0
+    assert ("nr_mapping" in cli(line).stderr) == (not mapping)
+
+
 @pytest.mark.parametrize(
     ("values", "flags", "words"),
     [
@@ -65,6 +84,7 @@ def test_a_payload_arrives(tmp_path):
         (np.ones((5, 3), int), "--symbols in.npy --out x.npy", "use --labels"),
         (np.full((5, 3), 8), "--labels in.npy --out x.npy", "from 0 to 7"),
         (S, "--symbols in.npy --out h.npy", "would overwrite an input"),
+        (S, "--symbols in.npy --out x.npy --scramble", "symbols have no bits"),
         (S, "--symbols in.npy --out x.wav", "must end in"),
         (S, "--symbols in.npy --out x.npy --method squid", "needs snr_db"),
     ],

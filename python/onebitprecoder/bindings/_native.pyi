@@ -33,7 +33,9 @@ class VectorIndex:
     def number(self, symbols: _Array, frames: _Array, /) -> tuple[_Array, _Array]: ...
 
 # coding.cc
-def ldpc_decode(code: object, llrs: _Array, iterations: int, execution: Execution, /) -> _Array: ...
+def ldpc_decode(
+    code: object, llrs: _Array, iterations: int, execution: Execution, /
+) -> tuple[_Array, _Array]: ...
 
 # link.cc
 NEAR_EDGE: int

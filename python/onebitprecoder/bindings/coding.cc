@@ -28,17 +28,20 @@ LdpcCode code_of(const py::object& code) {
   return result;
 }
 
-ArrayOf<uint8_t> decode(const py::object& given, const ArrayOf<float>& llrs, int iterations,
-                        const py::object& caller) {
+// Gives the data bits, and for each codeword whether its checks held.
+py::tuple decode(const py::object& given, const ArrayOf<float>& llrs, int iterations,
+                 const py::object& caller) {
   const LdpcCode code = code_of(given);
   require(llrs.ndim() == 2 && size_t(llrs.shape(1)) == code.places.size());
   const size_t words = llrs.shape(0);
   ArrayOf<uint8_t> bits({words, code.data_bits});
   const View<uint8_t> out{bits.mutable_data(), words, code.data_bits};
+  ArrayOf<bool> checks_held(words);
+  bool* flags = checks_held.mutable_data();
   run(caller, [&](const Execution& execution) {
-    ldpc_decode(code, {llrs.data(), words, code.places.size()}, iterations, out, execution);
+    ldpc_decode(code, {llrs.data(), words, code.places.size()}, iterations, out, flags, execution);
   });
-  return bits;
+  return py::make_tuple(bits, checks_held);
 }
 
 }  // namespace

@@ -3,14 +3,16 @@
 import math
 
 import numpy as np
+import pmt
 
 from .. import checks
 from ..bindings import Execution, thread_count
-from ..coding.frame_code import checked_frame_code
+from ..coding.sizes import code_of_block
+from ..logs import log
 from ..signals import constellation_of
 from .runtime.block import byte_port, float_port
 from .runtime.framing import Deframer, Unframed
-from .runtime.tags import CODEWORD_START, FRAME_START, GAIN, VARIANCE
+from .runtime.tags import CHECKS_HELD, CODEWORD_START, FRAME_START, GAIN, VARIANCE
 
 
 class ldpc_decoder(Deframer):
@@ -18,6 +20,9 @@ class ldpc_decoder(Deframer):
 
     The settings are those of ldpc_encoder, and frames are found as in pilot_receiver. An LLR that
     is NaN, or is missing from a frame that was cut short, says nothing of its bit.
+
+    The first bit of each codeword gets the tag `checks_held`. Its value is K bytes, with a 1 for
+    each user whose parity checks all held.
     """
 
     marker_key = CODEWORD_START
@@ -33,10 +38,15 @@ class ldpc_decoder(Deframer):
         start_key: str = CODEWORD_START,
         wait: bool = False,
         length_key: str = "packet_len",
+        nr_mapping: bool = False,
+        first_user: int = 0,
     ) -> None:
+        self._first_user = checks.first_user(first_user)
         self._users = users = checks.users(users)
         constellation = constellation_of(order, modulation)
-        self._code = checked_frame_code(constellation, users, frame_length, code_rate)
+        self._code = code_of_block(constellation, users, frame_length, code_rate, nr_mapping)
+        if note := self._code.mapping_note():
+            log.warning(note)
         self.data_bits = self._code.data_bits
         super().__init__(
             float_port(users * constellation.bits),
@@ -54,12 +64,15 @@ class ldpc_decoder(Deframer):
         return items
 
     def forwards(self, key: str) -> bool:
-        return key not in (GAIN, VARIANCE, FRAME_START) and super().forwards(key)
+        return key not in (GAIN, VARIANCE, FRAME_START, CHECKS_HELD) and super().forwards(key)
 
     def unframe(self, frames: np.ndarray) -> Unframed:
         llrs = np.pad(frames, ((0, 0), (0, self.frame_size - frames.shape[1]), (0, 0)))
         by_user = llrs.reshape(len(llrs), self.frame_size, self._users, -1)
-        return Unframed(self._code.decode(by_user, self._execution), [])
+        bits, checks_held = self._code.decode(by_user, self._execution, self._first_user)
+        flags = checks_held.reshape(-1, self._users).astype(np.uint8)
+        tags = [{CHECKS_HELD: pmt.init_u8vector(self._users, of_users)} for of_users in flags]
+        return Unframed(bits, tags)
 
     def framed_length(self, payload: int) -> int:
         return math.ceil(payload / self.data_bits) * self.frame_size

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from .. import checks, draws
-from ..coding.frame_code import checked_frame_code
+from ..coding.sizes import code_of_block
+from ..logs import log
 from ..signals import constellation_of
 from .runtime.block import byte_port
 from .runtime.errors import label_prefix
@@ -19,6 +20,9 @@ class ldpc_encoder(Framer):
     Each user's `frame_length` labels are one codeword, or several equal ones where one would be too
     long. They carry `data_bits` bits. A packet is padded to whole frames, and its length under
     `length_key` is turned into labels. Tags go to the first label of their frame.
+
+    With `nr_mapping` the coded bits are scrambled, and lie on a QAM symbol as in TS 38.211 5.1.
+    Each user has its own scrambling sequence, and `first_user` is the number of the first user.
     """
 
     marker_key = CODEWORD_START
@@ -31,10 +35,15 @@ class ldpc_encoder(Framer):
         code_rate: float | str = 0.5,
         modulation: str = "psk",
         length_key: str = "packet_len",
+        nr_mapping: bool = False,
+        first_user: int = 0,
     ) -> None:
+        self._first_user = checks.first_user(first_user)
         port = byte_port(checks.users(users))
         constellation = constellation_of(order, modulation)
-        self._code = checked_frame_code(constellation, port.width, frame_length, code_rate)
+        self._code = code_of_block(constellation, port.width, frame_length, code_rate, nr_mapping)
+        if note := self._code.mapping_note():
+            log.warning(note)
         self.data_bits = self._code.data_bits
         self.layout = self._code.describe()
         # Zeros as padding would make the same symbol over and over.
@@ -51,7 +60,7 @@ class ldpc_encoder(Framer):
             frames = np.concatenate([frames, padding[None]], axis=1)
         for frame in range(count):
             self.mark(frame * self._code.symbols, tags.get(frame * length, Tags()), length)
-        return self._code.encode(frames).reshape(-1, users)
+        return self._code.encode(frames, self._first_user).reshape(-1, users)
 
     def tag_destination(self, item: int, key: str) -> int:
         first = item // self.data_bits * self._code.symbols

@@ -74,6 +74,8 @@ def _keywords_for(name: str, setting: Setting, lists: bool) -> Values:
     help = setting.help
     if setting.paper_value is not None:
         help += f" (default: {setting.paper_value})"
+    if setting.can_be_turned_off:
+        return {"action": argparse.BooleanOptionalAction, "help": help}
     if setting.parse is bool:
         return {"action": "store_const", "const": True, "help": help}
     if lists and setting.label:

@@ -55,6 +55,8 @@ def run(args: argparse.Namespace) -> None:
         log.removeFilter(_is_news)
     has_floor = spec.method.quantised and measures["least_margin"] < 0
     notes = weak_user_notes(settings, [spec.method]) + notes_on(settings, frames, has_floor)
+    if settings.code and (note := settings.code.mapping_note()):
+        notes.append(note)
     if args.rate and _blind_fit_may_err(settings, spec):
         notes.append(
             f"Without pilots, the soft slicer may take the harmless radial spread of "
@@ -87,7 +89,9 @@ def run(args: argparse.Namespace) -> None:
 
 def _is_news(record: logging.LogRecord) -> bool:
     """main() prints a block's error, and the notes after the result say what the precoder would."""
-    is_a_note = record.getMessage().startswith(("The array is too small", "User "))
+    is_a_note = record.getMessage().startswith(
+        ("The array is too small", "User ", "Without nr_mapping")
+    )
     return record.levelno < logging.ERROR and not is_a_note
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..bindings import Execution, thread_count
+from ..coding.scrambling import scramble
 from ..files.file_set import paths_of
 from ..files.formats import TEXT_ENDINGS
 from ..link import LinkSettings
@@ -33,6 +34,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="also write each frame's channel, as .npy or .mat",
     )
+    add(
+        "--scramble",
+        action="store_true",
+        help="scramble the labels, as any payload that is not random needs",
+    )
     add("--symbols-variable", metavar="NAME", help="which array holds the symbols or labels")
     add(
         "--symbols-axes",
@@ -56,6 +62,8 @@ def run(args: argparse.Namespace) -> None:
         files = [*files, args.save_channel]
     _refuse_to_overwrite(files, [_input_file(args), *paths_of(link.model)])
     transmission = Transmission(link, precoder, _read_symbols(args, link))
+    if link.code and (note := link.code.mapping_note()):
+        output.note(note)
     size = f"{link.antennas} antennas x {link.users} users"
     description = f"{spec.label}, {size}, {link.constellation.name}"
     outputs.write(
@@ -95,7 +103,7 @@ def _symbols_are_a_table(args: argparse.Namespace) -> bool:
 def _link_settings(args: argparse.Namespace) -> LinkSettings:
     if args.model is None:
         raise ValueError("--channel is required")
-    values = flags.given(args)
+    values = {"nr_mapping": False} | flags.given(args)
     if _symbols_are_a_table(args):
         values.pop("header", None)
     # The sample rate goes into SigMF's metadata. The channel needs it only for a delay spread.
@@ -114,8 +122,20 @@ def _refuse_to_overwrite(files: list[Path], input_files: list[Path]) -> None:
 def _read_symbols(args: argparse.Namespace, link: LinkSettings) -> np.ndarray:
     if link.code and not args.payload:
         raise ValueError("--code-rate encodes a --payload; symbols and labels are sent as they are")
+    if args.symbols:
+        if args.scramble:
+            raise ValueError("--scramble is for a --payload or --labels; symbols have no bits")
+        return _read_array(args, link)
     if args.payload:
-        return inputs.from_payload(args.payload, link.users, link.constellation, link.code)
+        labels = inputs.from_payload(args.payload, link.users, link.constellation, link.code)
+    else:
+        labels = _read_array(args, link)
+    if args.scramble:
+        labels = scramble(labels, link.order_name, link.data_length)
+    return link.constellation.modulate(labels)
+
+
+def _read_array(args: argparse.Namespace, link: LinkSettings) -> np.ndarray:
     return inputs.from_array(
         _input_file(args),
         link.users,

@@ -1,12 +1,14 @@
 """The code and the soft slicer, on arrays."""
 
+from typing import Literal, overload
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..bindings import Execution, thread_count
 from ..signals import constellation_of, soft
-from .ldpc import ITERATIONS, code_for
+from .ldpc import ITERATIONS, Decoded, code_for
 
 
 def ldpc_encode(bits: ArrayLike, n: int, bits_per_symbol: int = 1) -> np.ndarray:
@@ -25,6 +27,30 @@ def ldpc_encode(bits: ArrayLike, n: int, bits_per_symbol: int = 1) -> np.ndarray
     return code.encode(bits.reshape(-1, k).astype(np.uint8)).reshape(*words, code.n)
 
 
+@overload
+def ldpc_decode(
+    llrs: ArrayLike,
+    k: int,
+    bits_per_symbol: int = ...,
+    *,
+    iterations: int = ...,
+    threads: int | None = ...,
+    return_checks: Literal[False] = ...,
+) -> np.ndarray: ...
+
+
+@overload
+def ldpc_decode(
+    llrs: ArrayLike,
+    k: int,
+    bits_per_symbol: int = ...,
+    *,
+    iterations: int = ...,
+    threads: int | None = ...,
+    return_checks: Literal[True],
+) -> Decoded: ...
+
+
 def ldpc_decode(
     llrs: ArrayLike,
     k: int,
@@ -32,11 +58,15 @@ def ldpc_decode(
     *,
     iterations: int = ITERATIONS,
     threads: int | None = None,
-) -> np.ndarray:
+    return_checks: bool = False,
+) -> np.ndarray | Decoded:
     """The (..., k) data bits, as uint8, from the (..., n) LLRs, ln P(1) / P(0), of codewords.
 
     A NaN says nothing of its bit, as a 0 does, and an infinity counts as very sure. A codeword
     stops as soon as all its checks hold. The result depends on neither the others nor `threads`.
+
+    With `return_checks` the result is a pair: the bits, and a (...) array of flags that say for
+    each codeword whether all its parity checks held.
     """
     llrs = np.asarray(llrs)
     if llrs.dtype.kind not in "iuf" or not llrs.ndim or not llrs.shape[-1]:
@@ -48,7 +78,11 @@ def ldpc_decode(
     with np.errstate(over="ignore"):
         single = llrs.reshape(-1, n).astype(np.float32, copy=False)
     iterations = checks.whole("iterations", iterations, 1, 10_000)
-    return code.decode(single, Execution(thread_count(threads)), iterations).reshape(*words, code.k)
+    decoded = code.decode(single, Execution(thread_count(threads)), iterations)
+    bits = decoded.bits.reshape(*words, code.k)
+    if checks.flag("return_checks", return_checks):
+        return Decoded(bits, decoded.checks_held.reshape(words))
+    return bits
 
 
 def llrs(

@@ -8,6 +8,7 @@ those, from bit 2 Z on and without the fillers. That is redundancy version 0. Th
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,11 @@ MOST_RATE = 0.95
 ITERATIONS = 30
 MOST_FOR_SECOND_GRAPH = 3840
 _CORE_ROWS = 4  # whose parity bits the other rows build on
+
+
+class Decoded(NamedTuple):
+    bits: np.ndarray  # uint8: the data bits
+    checks_held: np.ndarray  # bool: for each codeword, whether all its parity checks held
 
 
 @dataclass(frozen=True)
@@ -109,15 +115,15 @@ class LdpcCode:
 
     def decode(
         self, llrs: np.ndarray, execution: Execution, iterations: int = ITERATIONS
-    ) -> np.ndarray:
-        """From (words, n) to (words, k)."""
-        return native.ldpc_decode(self, llrs, iterations, execution)
+    ) -> Decoded:
+        """From (words, n) LLRs to (words, k) bits."""
+        return Decoded(*native.ldpc_decode(self, llrs, iterations, execution))
 
     @cached_property
     def is_decodable(self) -> bool:
         """At a very high rate, too few parity bits may be sent to find the first 2 Z data bits."""
         bits = np.random.default_rng(0).integers(2, size=(16, self.k), dtype=np.uint8)
-        return np.array_equal(self.decode(40.0 * self.encode(bits) - 20, Execution()), bits)
+        return np.array_equal(self.decode(40.0 * self.encode(bits) - 20, Execution()).bits, bits)
 
 
 def fault_of(k: int, n: int) -> str | None:

@@ -39,6 +39,6 @@ def llrs_of_own_receivers(batch: FrameBatch, heard: Heard) -> np.ndarray:
 def decoded_errors(batch: FrameBatch, llrs: np.ndarray, execution: Execution) -> DecodedErrors:
     code = batch.link.code
     assert code and batch.data_bits is not None
-    is_wrong = code.decode(llrs, execution) != batch.data_bits
+    is_wrong = code.decode(llrs, execution).bits != batch.data_bits
     by_codeword = is_wrong.reshape(len(llrs), code.codewords, code.code.k, -1).sum(axis=2)
     return DecodedErrors(np.count_nonzero(by_codeword, axis=1), by_codeword.sum(axis=1))

@@ -10,7 +10,8 @@ from ..bindings import Execution
 from ..channels import ChannelSequence, ChannelSettings, Oscillators
 from ..channels.dependence import Dependence
 from ..channels.settings import CHANNEL_SETTINGS
-from ..coding.frame_code import FrameCode, checked_rate, frame_code, parse_rate
+from ..coding.frame_code import FrameCode
+from ..coding.sizes import checked_rate, frame_code, parse_rate
 from ..precoding.ofdm_layout import check_size
 from ..precoding.precoder import Precoder
 from ..precoding.spec import MethodSpec
@@ -66,6 +67,10 @@ class LinkSettings(ChannelSettings):
         metavar="R",
         label="Code rate",
         legend="rate {}",
+    )
+    nr_mapping: bool | None = settings.on_or_off(
+        "scrambles the code's bits, and puts them on QAM in the order of TS 38.211 (default: on "
+        "in link and sweep, off in precode)"
     )
     receiver: str = settings.one_of(
         None,
@@ -148,12 +153,13 @@ class LinkSettings(ChannelSettings):
         values["modulation"] = constellation.modulation
         if values["frame_length"] is None:
             values["frame_length"] = 1 if values["fft_size"] else 100
+        _complete_code(values)
         _complete_receiver(values)
         _complete_ofdm(values, cls(**values))
         link = cls(**values)
         checks.doppler_cycles(link.doppler or 0, link.samples_per_frame)
-        if link.code and not link.has_pilots and link.data_length < LEAST_FRAME_LENGTH:
-            raise ValueError(f"with a code, frame_length must be at least {LEAST_FRAME_LENGTH}")
+        if link.code_rate is not None:
+            link._frame_code(link.code_rate)  # it raises if there is none
 
     # What follows from the settings.
 
@@ -179,9 +185,17 @@ class LinkSettings(ChannelSettings):
 
     @property
     def code(self) -> FrameCode | None:
-        if self.code_rate is None:
-            return None
-        return frame_code(self.constellation, self.data_length, self.code_rate)
+        return None if self.code_rate is None else self._frame_code(self.code_rate)
+
+    def _frame_code(self, rate: float) -> FrameCode:
+        return frame_code(
+            self.constellation,
+            self.frame_length,
+            rate,
+            bool(self.nr_mapping),
+            self._data_symbols_in,
+            least_symbols=1 if self.has_pilots else LEAST_FRAME_LENGTH,  # for the blind fit
+        )
 
     @property
     def has_pilots(self) -> bool:
@@ -217,9 +231,12 @@ class LinkSettings(ChannelSettings):
     @property
     def data_length(self) -> int:
         """The symbol vectors in a frame whose errors are counted."""
-        return self.vectors_per_frame - (
-            self.pilots or self.frame_length * (self.pilot_carriers or 0)
-        )
+        return self._data_symbols_in(self.frame_length)
+
+    def _data_symbols_in(self, frame_length: int) -> int:
+        if self.carriers:
+            return frame_length * (self.carriers - (self.pilot_carriers or 0))
+        return frame_length - (self.pilots or 0)
 
     @property
     def samples_per_frame(self) -> int:
@@ -301,6 +318,15 @@ _IN_DESCRIPTION = (
 def usual_carriers(fft_size: int) -> int:
     """An even number, near 300 of every 512."""
     return max(fft_size * 300 // 1024 * 2, 1)
+
+
+def _complete_code(values: settings.Values) -> None:
+    if values["code_rate"] is None:
+        if values["nr_mapping"]:
+            raise ValueError("nr_mapping is for the bits of a code; set code_rate")
+        values["nr_mapping"] = None
+    elif values["nr_mapping"] is None:
+        values["nr_mapping"] = True
 
 
 def _complete_receiver(values: settings.Values) -> None:

@@ -1,16 +1,17 @@
-"""Symbol vectors from a file of symbols, of labels, or of payload bytes."""
+"""What is to be sent, from a file of symbols, of labels, or of payload bytes."""
 
 from pathlib import Path
 
 import numpy as np
 
-from .. import checks
+from .. import checks, draws
 from ..coding.frame_code import FrameCode
 from ..files.file_set import FileSet
 from ..files.formats import blamed_on
 from ..files.stored import StoredArray
 from ..logs import log
 from ..signals import Constellation
+from ..signals.bits import checked_labels, labels_of
 
 MAX_PAYLOAD_BYTES = 2**22
 
@@ -18,9 +19,9 @@ MAX_PAYLOAD_BYTES = 2**22
 def from_payload(
     path: Path, users: int, constellation: Constellation, code: FrameCode | None = None
 ) -> np.ndarray:
-    """Bits go most significant first, a label to each user in turn. Zeros fill the last vector.
+    """(T, K) labels. Bits go most significant first, a label to each user in turn.
 
-    With a code, a bit goes to each user in turn, and zeros fill the last frame.
+    With a code, a bit goes to each user in turn. Random bits fill the last vector or codewords.
     """
     with path.open("rb") as file:
         data = file.read(MAX_PAYLOAD_BYTES + 1)
@@ -28,11 +29,15 @@ def from_payload(
         raise ValueError(f"{path}: a payload must hold 1 to {MAX_PAYLOAD_BYTES} bytes")
     bits, width = np.unpackbits(np.frombuffer(data, np.uint8)), constellation.bits
     if code:
-        padded = np.pad(bits, (0, -len(bits) % (users * code.data_bits)))
-        labels = code.encode(padded.reshape(-1, code.data_bits, users))
-        return constellation.modulate(labels.reshape(-1, users))
-    groups = np.pad(bits, (0, -len(bits) % (users * width))).reshape(-1, users, width)
-    return constellation.modulate(np.packbits(groups, axis=2)[..., 0] >> (8 - width))
+        frames = _padded(bits, users * code.data_bits).reshape(-1, code.data_bits, users)
+        return code.encode(frames).reshape(-1, users)
+    return labels_of(_padded(bits, users * width).reshape(-1, users, width))
+
+
+def _padded(bits: np.ndarray, multiple: int) -> np.ndarray:
+    """Zeros would make the same symbol over and over, which the DACs cannot deliver."""
+    rng = draws.generator(0, draws.Purpose.PADDING, 0)
+    return np.concatenate([bits, rng.integers(2, size=-len(bits) % multiple, dtype=np.uint8)])
 
 
 def from_array(
@@ -45,7 +50,7 @@ def from_array(
     are_labels: bool,
     header: bool | None,
 ) -> np.ndarray:
-    """(T, K) symbols, from a file of those or of Gray labels."""
+    """(T, K) symbols, or with `are_labels` Gray labels."""
     with blamed_on(path):
         _, array = FileSet.named(str(path), None, header).array(variable, "--symbols-variable")
         for note in array.notes:
@@ -53,18 +58,11 @@ def from_array(
         values = checks.finite_array("the array", array.whole())
         values = _time_by_users(values, users, axes or _axes_by_headings(array), array.is_shapeless)
         if are_labels:
-            return constellation.modulate(_checked_labels(values, constellation.order))
+            return checked_labels(values, constellation.order)
         is_bpsk = constellation.order == 2 and values.min() < 0
         if not array.is_complex and not is_bpsk:
             raise ValueError("it holds real numbers, not complex symbols; for labels use --labels")
         return values
-
-
-def _checked_labels(values: np.ndarray, order: int) -> np.ndarray:
-    wrong = values[~np.isin(values, np.arange(order))]
-    if len(wrong):
-        raise ValueError(f"labels must be whole, from 0 to {order - 1}; got {wrong[0]}")
-    return values.real.astype(np.uint8)
 
 
 def _axes_by_headings(array: StoredArray) -> str | None:

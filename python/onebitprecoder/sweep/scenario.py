@@ -1,10 +1,11 @@
 """What a sweep simulates, and when each point stops."""
 
+import copy
 import itertools
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -100,6 +101,7 @@ class Scenario:
         points = len(self.methods) * len(self.snrs) * math.prod(map(len, axes.values()))
         if not 0 < points <= MAX_POINTS:
             raise ValueError(f"a sweep must have 1 to {MAX_POINTS} points, got {points}")
+        self._leaves_nr_mapping_open = "nr_mapping" not in settings
         self.links = _links(axes, fixed=settings | {"model": channel})
         self._refuse_what_a_method_cannot_do()
         if (self.stopping.block_errors or self.stopping.target_bler) and not self.channel.code:
@@ -131,6 +133,19 @@ class Scenario:
             keywords["method"] = scenario_file.methods(keywords["method"], Path(path), allow_code)
         keywords.update(overrides)
         return cls(**keywords)
+
+    def going_on_from(self, stored: Json) -> Self:
+        """This scenario, for resuming a result whose identity() was `stored`.
+
+        A coded result that was stored without nr_mapping goes on without it, unless this scenario
+        asks for it by name.
+        """
+        was_without = stored.get("code_rate") and not stored.get("nr_mapping")
+        if not (was_without and self.channel.nr_mapping and self._leaves_nr_mapping_open):
+            return self
+        resuming = copy.copy(self)
+        resuming.links = [replace(link, nr_mapping=False) for link in self.links]
+        return resuming
 
     def values(self, name: str) -> list[object]:
         """Those that a setting takes."""
@@ -192,6 +207,8 @@ class Scenario:
             if name in CHANNEL_SETTINGS:
                 if len(values) > 1:
                     channel[name] = values
+            elif values[0] is False:  # a switch that is off is left out, as if it did not exist
+                continue
             elif name in ("frame_length", "seed") or values != [setting.paper_value]:
                 identity[name] = _one_or_all(values)
         return identity | {"channel": channel}

@@ -71,7 +71,11 @@ class Link(gr.top_block):
         if code := link.code:
             source = symbol_source(link.users, 2, frames * code.data_bits, link.seed)
             encoder = ldpc_encoder(
-                link.users, link.order_name, link.data_length, link.code_rate or 0
+                link.users,
+                link.order_name,
+                link.data_length,
+                link.code_rate or 0,
+                nr_mapping=code.nr_mapping,
             )
             symbols: Block = psk_mapper(link.users, link.order_name)
             self.connect(source, blocks.null_sink(link.users * gr.sizeof_gr_complex))
@@ -172,7 +176,12 @@ class Link(gr.top_block):
     def _decode(self, data: tuple[Block, int], soft: Block, code: FrameCode) -> None:
         link = self._link
         decoder = ldpc_decoder(
-            link.users, link.order_name, code.symbols, link.code_rate or 0, threads=self._threads
+            link.users,
+            link.order_name,
+            code.symbols,
+            link.code_rate or 0,
+            threads=self._threads,
+            nr_mapping=code.nr_mapping,
         )
         self._decoded = ber_sink(link.users, 2, block_length=code.code.k)
         self.connect(soft, decoder, (self._decoded, 1))

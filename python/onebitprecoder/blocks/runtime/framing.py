@@ -80,7 +80,15 @@ class Unframed(NamedTuple):
     """What a Deframer makes of F frames."""
 
     items: np.ndarray  # (F, n, width), with any padding last
-    tags: list[dict[str, Pmt]]  # for the first item of each frame; or none at all
+    # The tags for the first item of each frame, or for that of each of a frame's equal parts, such
+    # as its codewords. The list may also be empty.
+    tags: list[dict[str, Pmt]]
+
+    def tags_of(self, frame: int) -> dict[int, dict[str, Pmt]]:
+        """By their item within the frame."""
+        frames, length, _ = self.items.shape
+        parts = len(self.tags) // frames
+        return {part * length // parts: self.tags[frame * parts + part] for part in range(parts)}
 
 
 class Deframer(FramedBlock):
@@ -182,13 +190,19 @@ class Deframer(FramedBlock):
             payloads.append(unframed.items[index, : marker.payload if marker else None])
             if not len(payloads[-1]):
                 continue
-            for key, value in unframed.tags[index].items() if unframed.tags else ():
-                self.tag(key, value, start)
+            self._tag_payload(unframed.tags_of(index), start, len(payloads[-1]))
             if marker and marker.packet and self.length_key:
                 self.tag(self.length_key, pmt.from_long(marker.packet), start)
             self._spans[frame] = range(start, start + len(payloads[-1]))
             start += len(payloads[-1])
         return np.concatenate(payloads)
+
+    def _tag_payload(self, by_item: dict[int, dict[str, Pmt]], start: int, length: int) -> None:
+        """Tags a payload that begins at the output item `start`. Its padding gets no tags."""
+        for item, tags in by_item.items():
+            if item < length:
+                for key, value in tags.items():
+                    self.tag(key, value, start + item)
 
     def _keeps(self, tags: Tags, marker: Marker | None) -> bool:
         if marker and marker.layout != self._layout:

@@ -25,11 +25,14 @@ GAIN = "gain"  # a QAM user expects this times its symbol
 VARIANCE = "noise_variance"  # of all in a sample that is not gain * s
 FRAME_START = "frame_start"  # on the first pilot of a frame, or the first sample of an OFDM symbol
 CODEWORD_START = "codeword_start"  # the same for a codeword, which may begin anywhere in a frame
+CHECKS_HELD = "checks_held"  # for each user, whether the decoder found a codeword
 MOTION = "channel_motion"  # how the true channel moves on from this item
 CHANGED = "setting_changed"  # its value is when the change was asked for, by time.monotonic()
 REWIND = "rewind"
 # Tags that may come with every frame, however short. A step does not end at them.
-PER_FRAME_KEYS = frozenset([CHANNEL, TRUE_CHANNEL, GAIN, VARIANCE, FRAME_START, CODEWORD_START])
+PER_FRAME_KEYS = frozenset(
+    [CHANNEL, TRUE_CHANNEL, GAIN, VARIANCE, FRAME_START, CODEWORD_START, CHECKS_HELD]
+)
 CHANNEL_KEYS = (CHANNEL, TRUE_CHANNEL, MOTION)
 
 

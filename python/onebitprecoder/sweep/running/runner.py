@@ -20,7 +20,7 @@ from .planner import Planner
 from .pools import DaskClient, Pool, open_pool
 from .simulate import Reply
 from .state import Progress, SweepState
-from .store import Store
+from .store import Store, stored_result
 
 _SAVE_SECONDS = 2.0
 _REPORT_SECONDS = 0.5
@@ -61,6 +61,8 @@ def run(
     """
     if not isinstance(scenario, Scenario):
         raise TypeError(f"scenario must be a Scenario, got {checks.brief(scenario)}")
+    for earlier in (stored_result(out), reuse):
+        scenario = scenario.going_on_from(earlier.scenario) if earlier else scenario
     state = SweepState(scenario)
     if scheduler is not None:
         _check_sendable(scenario)

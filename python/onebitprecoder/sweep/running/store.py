@@ -27,6 +27,13 @@ from .simulate import Reply
 from .state import SweepState
 
 
+def stored_result(path: str | os.PathLike[str] | None) -> Result | None:
+    """The result that a sweep into this file would resume, if there is one."""
+    if path is None or Path(path).suffix.lower() != ".json" or not Path(path).exists():
+        return None
+    return Result.load(path)
+
+
 class Store:
     """With no path it only builds the result."""
 
@@ -179,6 +186,8 @@ class Store:
             ]
             frames = min((point.frames for point in measured), default=0)
             notes += notes_on(link, frames, has_floor=bool(floors) and all(floors))
+            if link.code and (note := link.code.mapping_note()):
+                notes.append(note)
         return list(dict.fromkeys(notes))
 
     @cached_property
