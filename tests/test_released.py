@@ -82,5 +82,33 @@ def test_a_result_of_format_2_opens_plots_exports_and_resumes(tmp_path):
     for before, (resumed, fresh) in zip(stored.points, pairs, strict=True):
         assert resumed["frames"] == 40
         assert resumed["bit_errors"] >= before["bit_errors"]
-        if resumed["method"] == "zf" or resumed["modulation"] == "psk":
+        if resumed["modulation"] == "psk":
             assert resumed["per_user"] == fresh["per_user"]
+        else:  # the stored frames were sliced by the estimate's gain, which differs by little here
+            assert fresh["ber_low"] <= resumed["ber"] <= fresh["ber_high"]
+
+
+def test_a_result_of_format_3_opens_plots_and_exports(tmp_path):
+    """test_nr_mapping.py resumes it."""
+    path = ROOT / "tests/data/sweep-1.2.0.json"
+    stored = sweep.Result.load(path)
+    assert stored.data == json.loads(path.read_text())
+    sweep.plot(stored, tmp_path / "r.png")
+    stored.save(tmp_path / "r.csv")
+    stored.save(tmp_path / "r.mat")
+
+
+def test_frames_that_were_counted_with_a_wrong_gain_get_no_new_ones_added(tmp_path, caplog):
+    path = Path(shutil.copy(ROOT / "tests/data/sweep-1.2.0-estimated.json", tmp_path))
+    settings = {"method": "zf", "antennas": 64, "users": 4, "order": "4,16qam", "snr": 10}
+    settings |= {"uplink_snr_db": 0, "estimator": "ls"}
+    stored = sweep.Result.load(path).points
+    as_it_is = sweep.run(sweep.Scenario(frames=30, **settings), path).points
+    assert [p["bit_errors"] for p in as_it_is] == [p["bit_errors"] for p in stored]
+    assert "as an earlier release counted them" in caplog.text
+    before, longer = path.read_bytes(), sweep.Scenario(frames=40, **settings)
+    with pytest.raises(ValueError, match="gain of the true channel.* --redo zf"):
+        sweep.run(longer, path)
+    assert path.read_bytes() == before
+    assert sweep.run(longer, path, redo="zf").points[1]["ber"] < stored[1]["ber"] / 3
+    assert sweep.run(sweep.Scenario(frames=41, **settings), path).points[1]["frames"] == 41

@@ -28,6 +28,7 @@ class Purpose(IntEnum):
     FILLERS = 12
     MOTION = 13
     PADDING = 14
+    CONTROL = 15
 
 
 def generator(seed: int, purpose: Purpose, frame: int) -> np.random.Generator:

@@ -155,3 +155,14 @@ def test_zf_through_the_flowgraph_matches_craigs_formula(order, snr_db):
             0.999, link.sink.bits, stats.norm.sf((2 * depth) ** 0.5).mean()
         )
         assert low <= link.sink.bit_errors <= high
+
+
+@pytest.mark.parametrize(
+    ("labels", "warns"), [([0, 1, 2, 3], True), ([0], False), ([0, 1, 6], False)]
+)
+def test_the_sink_warns_of_labels_of_a_lower_order(labels, warns, caplog):
+    top, sink = gr.top_block(), ob.ber_sink(2, 8)
+    top.connect(sent := source(np.resize(np.uint8(labels), (300, 2))), sink)
+    top.connect(sent, (sink, 1))
+    ob.run(top, 7)
+    assert caplog.text.count("If the link has order 4") == warns

@@ -10,6 +10,7 @@ import pmt
 
 from .. import checks
 from ..bindings import native
+from ..logs import log
 from ..signals import constellation_of
 from ..signals.constellation import wrong_bits
 from .runtime import Pmt
@@ -23,6 +24,7 @@ from .runtime.tags import CHANGED, Tags
 _TOGETHER_SECONDS = 0.1
 # A change that has not arrived after this long is taken to be in another flowgraph.
 _ARRIVAL_SECONDS = 10.0
+_LABELS_TO_JUDGE = 100  # before the sink doubts its order
 
 
 class Report(TypedDict):
@@ -70,6 +72,29 @@ class _BlockCounter:
                 self.begin_block()
 
 
+class _OrderCheck:
+    """Notices labels of a lower order than the sink's, whose BER would come out too low."""
+
+    def __init__(self, order: int) -> None:
+        self._seen = np.zeros(order, bool)
+        self._labels = 0
+        self._is_settled = False
+
+    def lower_order(self, sent: np.ndarray) -> int | None:
+        """That order, once: when many labels have used all its values, and no other."""
+        if self._is_settled:
+            return None
+        self._seen[sent] = True
+        self._labels += sent.size
+        in_use = int(self._seen.sum())
+        self._is_settled = bool(self._seen[len(self._seen) // 2 :].any())
+        is_an_order = in_use > 1 and in_use.bit_count() == 1 and self._seen[:in_use].all()
+        if self._is_settled or not is_an_order or self._labels < _LABELS_TO_JUDGE:
+            return None
+        self._is_settled = True
+        return in_use
+
+
 class _Counts(NamedTuple):
     vectors: int
     bit_errors: np.ndarray  # of each user
@@ -103,6 +128,7 @@ class ber_sink(Block):
         self._blocks = None
         if block_length is not None:
             self._blocks = _BlockCounter(checks.whole("block_length", block_length, 1), self._users)
+        self._order_check = _OrderCheck(self._constellation.order)
         self._lock = threading.Lock()
         no_errors = np.zeros(self._users, np.int64)
         self._counts = self._no_counts = _Counts(0, no_errors, no_errors)
@@ -187,6 +213,11 @@ class ber_sink(Block):
         sent = label_prefix(inputs[0][:until_report], order, "sent label")
         sliced = label_prefix(inputs[1][: len(sent)], order, "sliced label")
         count = len(sliced)
+        if lower := self._order_check.lower_order(sent[:count]):
+            log.warning(
+                f"{self.alias()} has order {order}, but gets only the labels 0 to {lower - 1}. If "
+                f"the link has order {lower}, give the sink that order, or its BER is too low"
+            )
         before = self._add(sent[:count], sliced)
         if outputs:
             outputs[0][:count, 0] = self._running_ber(before, sent[:count], sliced)

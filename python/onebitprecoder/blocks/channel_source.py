@@ -99,4 +99,4 @@ class channel_source(Block):
             if true is not known:
                 self.tag(TRUE_CHANNEL, encode_channel(true[index]), max(start, 0))
             if motions:
-                self.tag(MOTION, encode_motion(motions[index]), max(start, 0))
+                self.tag(MOTION, encode_motion(motions[index], self._frame_length), max(start, 0))

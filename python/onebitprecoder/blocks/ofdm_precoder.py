@@ -1,7 +1,6 @@
 """The precoder block for OFDM."""
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -22,15 +21,14 @@ from ..signals.pilot_carriers import CarrierPlan
 from .runtime.block import Arrays, complex_port
 from .runtime.chunk_size import ChunkSize
 from .runtime.framing import Framer
+from .runtime.gain_tags import GainTags, gain_tags
 from .runtime.precoding_block import PrecodingBlock, Presets
 from .runtime.tags import (
     CHANNEL,
     CHANNEL_KEYS,
     CODEWORD_START,
-    GAIN,
     TRUE_CHANNEL,
     Tags,
-    encode_gain,
 )
 
 
@@ -97,8 +95,8 @@ class ofdm_precoder(Framer, PrecodingBlock):
         self._has_met_packet = False
         self.chunk = ChunkSize(self._execution.threads * self._plan.data_count)
         self._transmitter: Transmitter | None = None
-        # If set, this is shown the transmitter, the symbols and the samples of all that is sent.
-        self.watcher: Callable[[Transmitter, np.ndarray, np.ndarray], None] | None = None
+        self._gain_tags: GainTags | None = None  # of that transmitter, on the true channel
+        self.samples_per_item = grid.length / self._plan.data_count
 
     def make_precoder(self, spec: MethodSpec, snr_db: float | None) -> Precoder:
         return Precoder.checked(
@@ -131,14 +129,21 @@ class ofdm_precoder(Framer, PrecodingBlock):
         samples = []
         for start, end in pairwise(sorted(starts)):
             first_sample = start * grid.length
-            if self.follow_channel(tags.get(start * per_symbol, Tags()), first_sample):
-                self._transmitter = None
+            self._follow_channels(tags.get(start * per_symbol, Tags()), first_sample)
             samples.append(self._precode(precoder, symbols[start:end], first_sample))
         for symbol, item in enumerate(range(0, len(items), per_symbol)):
             self.mark(
                 symbol * grid.length, tags.get(item, Tags()), min(per_symbol, len(items) - item)
             )
         return np.concatenate(samples)
+
+    def _follow_channels(self, tags: Tags, first_sample: int) -> None:
+        is_new = self.follow_channel(tags, first_sample)
+        if is_new:
+            self._transmitter = None
+        known = self._channel.current
+        if known and self.follow_true_channel(tags, known.H, is_new):
+            self._gain_tags = None
 
     def _symbols_with_channel(self, tags: dict[int, Tags]) -> list[int]:
         """The OFDM symbols that have a channel tag, which is moved to their first carrier."""
@@ -174,15 +179,18 @@ class ofdm_precoder(Framer, PrecodingBlock):
         self.warn_of_weak_user(precoder, taps, symbols)
         if self._transmitter is None or self._transmitter.precoder is not precoder:
             self._transmitter = transmitter_for(precoder, taps[None])
+            self._gain_tags = None
         S = symbols.reshape(-1, self._users)
+        frames = np.zeros(len(S), int)
         with naming_the_frame(precoder.method.name, self._channel.frame):
-            X = self._transmitter.send(S, np.zeros(len(S), int))
+            X = self._transmitter.send(S, frames)
         if precoder.constellation.modulation == "qam":
+            if self._gain_tags is None or precoder.chooses_gain_with_symbols:
+                [self._gain_tags] = gain_tags(self._transmitter, [0], [self._true_channel])
             # On each symbol, so that a user can join at any.
             for sample in range(first_sample, first_sample + len(X), self._grid.length):
-                self.tag(GAIN, encode_gain(self._transmitter.gains[0]), sample)
-        if self.watcher:
-            self.watcher(self._transmitter, S, X)
+                self._gain_tags.put(self.tag, sample)
+        self.look_at_sent(self._transmitter, S, frames, X)
         return X
 
     def tag_destination(self, item: int, key: str) -> int:

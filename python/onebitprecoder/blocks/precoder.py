@@ -1,7 +1,6 @@
 """The precoder block."""
 
 import numpy as np
-import pmt
 
 from .. import checks
 from ..bindings import Execution, thread_count
@@ -15,8 +14,9 @@ from .runtime.block import Arrays, complex_port, float_port
 from .runtime.buffers import items_for_tags
 from .runtime.chunk_size import ChunkSize
 from .runtime.errors import finite_prefix
+from .runtime.gain_tags import gain_tags
 from .runtime.precoding_block import PrecodingBlock, Presets
-from .runtime.tags import CHANNEL, GAIN, Tags, encode_gain
+from .runtime.tags import CHANNEL, Tags
 
 # A user's function gets at least so many vectors at a time, if they wait: the paper's frame.
 _LEAST_FOR_USERS_FUNCTION = 100
@@ -79,7 +79,6 @@ class precoder(PrecodingBlock):
         self._precoder_in_use: Precoder | None = None  # the next two belong to it
         self._transmitter: Transmitter | None = None  # its last channel is the current one
         self._chunk = ChunkSize(1)
-        self._tagged_gain = 0.0
         self.gathers = False
 
     def make_precoder(self, spec: MethodSpec, snr_db: float | None) -> Precoder:
@@ -112,7 +111,7 @@ class precoder(PrecodingBlock):
         return items.reshape(-1, self._antennas + 1)
 
     def _precode_frame(self, S: np.ndarray, tags: Tags, items: np.ndarray, first: int) -> None:
-        self.follow_channel(tags, first)
+        is_new = self.follow_channel(tags, first)
         if self._channel.current is None:
             self.tag_silence(first)
             return
@@ -122,7 +121,10 @@ class precoder(PrecodingBlock):
             X = transmitter.send(S, frames)
         items[:, :-1], items[:, -1] = X, transmitter.worst_margins(S, frames, X)
         if self._constellation.modulation == "qam":
-            self.tag(GAIN, encode_gain(transmitter.gains[0]), first)
+            self.follow_true_channel(tags, self._channel.current.H, is_new)
+            [told] = gain_tags(transmitter, [0], [self._true_channel])
+            told.put(self.tag, first)
+        self.look_at_sent(transmitter, S, frames, X)
 
     def write(self, outputs: Arrays, items: np.ndarray) -> None:
         outputs[0][: len(items)] = items[:, :-1]
@@ -171,13 +173,12 @@ class precoder(PrecodingBlock):
         symbols = symbols[: max(self._constellation.count_valid(symbols), 1)]
         H, frames = self._channel.look_ahead(tags, len(symbols), max_frames)
         self.warn_of_weak_user(precoder, H[0], symbols)
-        gain_needs_tag = CHANNEL in tags or self.just_started
         if is_users_function:
             with naming_the_frame(precoder.method.name, self._channel.frame):
-                return self._send(precoder, H, frames, symbols, outputs, gain_needs_tag)
+                return self._send(precoder, H, frames, symbols, outputs, tags)
         while True:
             try:
-                return self._send(precoder, H, frames, symbols, outputs, gain_needs_tag)
+                return self._send(precoder, H, frames, symbols, outputs, tags)
             except FrameError as error:
                 if len(H) == 1 or error.frame == 0:
                     raise ValueError(str(error)) from None
@@ -191,10 +192,11 @@ class precoder(PrecodingBlock):
         frames: np.ndarray,
         symbols: np.ndarray,
         outputs: Arrays,
-        gain_needs_tag: bool,
+        tags: Tags,
     ) -> int:
         """Sends the first symbols, of which `frames` says which channel of H each meets."""
         transmitter = self._transmitter
+        gain_has_changed = transmitter is None or self.just_started
         self._transmitter = None  # until this has succeeded
         if transmitter is None or len(H) > 1:
             transmitter = transmitter_for(precoder, H)
@@ -207,15 +209,25 @@ class precoder(PrecodingBlock):
         if len(outputs) > 1:
             outputs[1][:count, 0] = transmitter.worst_margins(S, in_transmitter, X)
         if self._constellation.modulation == "qam":
-            self._tag_gains(transmitter.gains, in_transmitter, gain_needs_tag)
+            self._tag_gains(transmitter, in_transmitter, tags, gain_has_changed)
+        self.look_at_sent(transmitter, S, in_transmitter, X)
         self._channel.advance(frames)
         self._transmitter = transmitter
         return count
 
-    def _tag_gains(self, gains: np.ndarray, frames: np.ndarray, even_if_unchanged: bool) -> None:
-        frame_starts = np.flatnonzero(np.diff(frames, prepend=-1)).tolist()
-        for item in frame_starts:
-            gain = float(gains[frames[item], 0])
-            if item > 0 or even_if_unchanged or gain != self._tagged_gain:
-                self._tagged_gain = gain
-                self.tag(GAIN, pmt.from_double(gain), item)
+    def _tag_gains(
+        self, transmitter: Transmitter, frames: np.ndarray, tags: Tags, has_changed: bool
+    ) -> None:
+        """Tags each item of a step at which a channel begins, and the first if `has_changed`."""
+        items, true_channels = [], []
+        for item, its_tags in [(0, tags), *tags.later.items()]:
+            if item >= len(frames):
+                break
+            from_message = item == 0 and self._message is not None
+            is_new = self.follow_true_channel(its_tags, transmitter.H[frames[item]], from_message)
+            if is_new or (item == 0 and has_changed):
+                items.append(item)
+                true_channels.append(self._true_channel)
+        told = gain_tags(transmitter, frames[items].tolist(), true_channels)
+        for item, of_item in zip(items, told, strict=True):
+            of_item.put(self.tag, item)

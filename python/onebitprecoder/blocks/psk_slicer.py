@@ -5,7 +5,8 @@ from ..signals import constellation_of
 from ..signals.constellation import Gain
 from .runtime.block import Arrays, Block, byte_port, complex_port
 from .runtime.errors import finite_prefix
-from .runtime.slicing import NO_GAIN, ModulationCheck
+from .runtime.gain_tags import tagged_gains
+from .runtime.slicing import NO_GAIN, GainTagCheck
 from .runtime.tags import GAIN, Tags
 
 
@@ -27,12 +28,12 @@ class psk_slicer(Block):
         self._users = users = checks.users(users)
         self._constellation = constellation_of(order, modulation, phase_offset)
         self._gain: Gain | None = None if gain is None else checks.real("gain", gain, 1e-30, 1e30)
-        self._modulation_check = ModulationCheck(self._constellation)
+        self._gain_tag_check = GainTagCheck(self._constellation, users)
         super().__init__([complex_port(users)], [byte_port(users)])
 
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
         samples = finite_prefix(inputs[0])
-        self._modulation_check.look_at(self.alias(), [tags, *tags.later.values()])
+        self._gain_tag_check.look_at(self.alias(), [tags, *tags.later.values()])
         gain: Gain = 1.0
         if self._constellation.needs_gain:
             samples = samples[: tags.distance_to_next(GAIN)]
@@ -42,7 +43,7 @@ class psk_slicer(Block):
 
     def _latest_gain(self, tags: Tags) -> Gain:
         if GAIN in tags:
-            self._gain = tags.for_each_user(GAIN, self._users)
+            self._gain = tagged_gains(tags, self._users)
         if self._gain is None:
             raise ValueError(NO_GAIN)
         return self._gain

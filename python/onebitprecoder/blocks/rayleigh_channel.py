@@ -1,5 +1,7 @@
 """The flat channel between the antennas and the users, and the users' noise."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -60,6 +62,8 @@ class rayleigh_channel(Block):
         self._oscillators = None if cfo is None else Oscillators(self._seed, self._users, cfo)
         self._drawn_frame = -1
         self._drawn_channel: np.ndarray = np.empty(0)
+        # If set, this is shown each step's samples, their noiseless receptions, and their tags.
+        self.watcher: Callable[[np.ndarray, np.ndarray, Tags], None] | None = None
         variance = noise_variance(snr_db, power)
         super().__init__([complex_port(self._antennas)], [complex_port(self._users)])
         self._variance = self.live_setting(variance)
@@ -73,6 +77,8 @@ class rayleigh_channel(Block):
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
         received = self._propagate(finite_prefix(inputs[0]), tags)
         count = len(received)
+        if self.watcher:
+            self.watcher(inputs[0][:count], received, tags)
         if self._oscillators:
             received = self._oscillators.rotate(received, self.position)
         noise = self._noise.read(self.position, count)

@@ -8,7 +8,8 @@ from ..signals import constellation_of, soft
 from ..signals.constellation import Gain
 from .runtime.block import complex_port, float_port
 from .runtime.framed_block import FramedBlock
-from .runtime.slicing import NO_GAIN, ModulationCheck
+from .runtime.gain_tags import tagged_gains
+from .runtime.slicing import NO_GAIN, GainTagCheck
 from .runtime.tags import GAIN, VARIANCE, Tags
 
 _ENOUGH_ALONE = 20  # a frame that is cut shorter is fitted together with the one before
@@ -42,7 +43,7 @@ class soft_slicer(FramedBlock):
         self._last_whole_frame: np.ndarray = np.zeros((1, 0, users), complex)
         self._latest: dict[str, Gain | None] = {GAIN: gain, VARIANCE: None}  # from the tags
         self._llr_count = users * self._constellation.bits
-        self._modulation_check = ModulationCheck(self._constellation)
+        self._gain_tag_check = GainTagCheck(self._constellation, users)
         super().__init__(
             complex_port(users),
             float_port(self._llr_count),
@@ -51,7 +52,7 @@ class soft_slicer(FramedBlock):
         )
 
     def convert(self, frames: np.ndarray, tags: dict[int, Tags]) -> np.ndarray:
-        self._modulation_check.look_at(self.alias(), tags.values())
+        self._gain_tag_check.look_at(self.alias(), tags.values())
         latest_before = dict(self._latest)
         gains = self._for_each_sample(GAIN, frames.shape, tags)
         variances = self._for_each_sample(VARIANCE, frames.shape, tags)
@@ -85,9 +86,14 @@ class soft_slicer(FramedBlock):
         by_item = {0: self._latest[key]}
         for item, item_tags in tags.items():
             if key in item_tags:
-                by_item[item] = self._latest[key] = item_tags.for_each_user(key, self._users)
+                by_item[item] = self._latest[key] = self._values_in(item_tags, key)
         if by_item[0] is None:
             return None
         values = [np.broadcast_to(np.asarray(value), self._users) for value in by_item.values()]
         lengths = np.diff([*by_item, shape[0] * shape[1]])
         return np.repeat(values, lengths, axis=0).reshape(shape)
+
+    def _values_in(self, tags: Tags, key: str) -> np.ndarray | None:
+        if key == GAIN:
+            return tagged_gains(tags, self._users)
+        return tags.for_each_user(key, self._users)

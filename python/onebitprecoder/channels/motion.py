@@ -17,6 +17,7 @@ from ..draws import Purpose, gaussian
 from .fading import Scattering
 
 _TERMS_PER_FRAME = 1024  # more than the most cycles that are accepted need
+_TIMES_IN_A_MEAN = 512  # ten for each of the most cycles in a frame
 _NEGLIGIBLE = 1e-5
 _MOST_KEPT_ENTRIES = 2**22
 
@@ -66,6 +67,14 @@ class Motion:
         """From H at the frame's start. The time is in samples, and may be negative."""
         for term, [weight] in self._changes(np.array([time])):
             H = H + weight * term
+        return H
+
+    def mean_channel(self, H: np.ndarray, samples: int) -> np.ndarray:
+        """The mean over the frame's first samples, from H at its start."""
+        count = min(max(samples, 1), _TIMES_IN_A_MEAN)
+        times = (2 * np.arange(count) + 1) * samples // (2 * count)
+        for term, weights in self._changes(times):
+            H = H + weights.mean() * term
         return H
 
     def moved(

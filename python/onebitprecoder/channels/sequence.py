@@ -25,6 +25,13 @@ class ChannelFrames(NamedTuple):
     def motion_of(self, frame: int) -> Motion | None:
         return self.motions[frame] if self.motions else None
 
+    def mean_true(self, samples: int) -> np.ndarray | None:
+        """The true channels, on average over frames of so many samples; None if they are known."""
+        if self.motions:
+            pairs = zip(self.motions, self.true, strict=True)
+            return np.array([motion.mean_channel(H, samples) for motion, H in pairs])
+        return None if self.true is self.known else self.true
+
 
 class ChannelSequence:
     """The channel of any frame, in any order."""

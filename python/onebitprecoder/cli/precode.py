@@ -158,7 +158,8 @@ def _with_progress(transmission: Transmission) -> Iterator[np.ndarray]:
 def _print_summary(description: str, report: Json, link: LinkSettings) -> None:
     print(
         f"{description}: {report['vectors']} vectors, mean margin {report['mean_margin']:.4g}, "
-        f"{report['vectors_in_error']} wrong even without noise"
+        f"{report['vectors_in_error']} of {report['data_vectors']} symbol vectors wrong even "
+        "without noise"
     )
     if report.get("leakage_antennas_db") is not None:
         print(f"leakage: {tables.leakage(report)}")

@@ -20,7 +20,7 @@ class Delivery(NamedTuple):
     """What reaches the users when a method sends some frames."""
 
     received: np.ndarray  # (F, samples, K): H x
-    gains: np.ndarray  # (F, 1) or (F, K), for QAM
+    gains: np.ndarray  # (F, 1) or (F, K): what QAM users are told
     antenna_powers: np.ndarray | None = None  # in OFDM, those of leakage.py for each frame
 
 
@@ -49,9 +49,10 @@ class FrameBatch:
         X = transmitter.send(self.symbols.reshape(-1, users), np.arange(count).repeat(length))
         return X.reshape(count, -1, self.link.antennas)
 
-    def deliver(self, X: np.ndarray, gains: np.ndarray, before: np.ndarray) -> Delivery:
+    def deliver(self, X: np.ndarray, transmitter: Transmitter, before: np.ndarray) -> Delivery:
         """`before` is what the antennas sent just before X, which echoes bring in late."""
         count, length, antennas = X.shape
+        gains = told_gains(transmitter, self.channels, length)
         grid = self.link.grid
         if not grid and not self.channels.motions:
             frames = np.arange(count).repeat(length)
@@ -66,6 +67,13 @@ class FrameBatch:
             return Delivery(np.array(by_frame), gains)
         antenna_powers = np.array([powers_at_antennas(grid, samples) for samples in X])
         return Delivery(np.array(by_frame), gains, antenna_powers)
+
+
+def told_gains(transmitter: Transmitter, channels: ChannelFrames, samples: int) -> np.ndarray:
+    """(F, 1) or (F, K): the gains on the true channels, in frames of so many samples."""
+    if not transmitter.problem.constellation.needs_gain:
+        return transmitter.gains
+    return transmitter.told_gains(channels.mean_true(samples), np.arange(len(channels.true)))
 
 
 def batches(link: LinkSettings, frames: range) -> Iterator[FrameBatch]:

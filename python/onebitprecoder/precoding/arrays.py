@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from .failure_watch import FailureWatch
 from .precoder import Precoder
 from .problem import naming_the_frame
 from .spec import MethodLike
@@ -54,13 +55,16 @@ def precode(
     if frame_count and (note := precoder.weak_user_note(channels[0], symbols[0])):
         warnings.warn(note, stacklevel=2)
     batch_size = frames_per_batch(users, antennas)
-    batches = []
+    batches, watch = [], FailureWatch()
     for first in range(0, frame_count, batch_size):
         batch = slice(first, first + batch_size)
         frames = np.arange(len(channels[batch])).repeat(symbols.shape[1])
+        vectors = symbols[batch].reshape(-1, users)
         with naming_the_frame(precoder.method.name, first):
             transmitter = transmitter_for(precoder, channels[batch])
-            batches.append(transmitter.send(symbols[batch].reshape(-1, users), frames))
+            batches.append(transmitter.send(vectors, frames))
+        for warning in watch.warnings(transmitter, vectors, frames, batches[-1]):
+            warnings.warn(warning, stacklevel=2)
     shape = (*np.shape(S)[:-1], antennas)
     if not batches:
         return np.zeros(shape, np.complex64)

@@ -26,15 +26,20 @@ class _PowerNeed(NamedTuple):
     cross_variance: np.ndarray  # the part of that which comes from pairs of users
 
 
+def inverse_gram(H: np.ndarray) -> np.ndarray:
+    """About (H H^H)^-1, for (..., K, N) channels of about unit power."""
+    gram = (H @ H.conj().swapaxes(-1, -2)).astype(complex)
+    norms = np.sqrt(gram.real.diagonal(0, -2, -1))
+    scale = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 1e-15)
+    scales = scale[..., :, None] * scale[..., None, :]
+    # The ridge gives up on users who are all but parallel, and spares the others.
+    return np.linalg.inv(gram * scales + 1e-3 * np.eye(H.shape[-2])) * scales
+
+
 def _zf_power_need(problem: Problem) -> _PowerNeed:
     H = problem.sampled_carriers.reshape(-1, problem.users, problem.antennas)
     with serial_blas():
-        gram = (H @ H.conj().swapaxes(1, 2)).astype(complex)
-        norms = np.sqrt(gram.real.diagonal(0, 1, 2))
-        scale = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 1e-15)
-        scales = scale[:, :, None] * scale[:, None]
-        # The ridge gives up on users who are all but parallel, and spares the others.
-        inverse = np.linalg.inv(gram * scales + 1e-3 * np.eye(problem.users)) * scales
+        inverse = inverse_gram(H)
     diagonal = inverse.real.diagonal(0, 1, 2)
     diagonal_squares = (diagonal**2).sum(axis=1)
     cross = np.maximum((abs(inverse) ** 2).sum(axis=(1, 2)) - diagonal_squares, 0)
@@ -102,19 +107,25 @@ def _trial_symbols(constellation: Constellation, users: int, count: int) -> np.n
     return levels[shuffles.real.argsort(axis=0)] + 1j * levels[shuffles.imag.argsort(axis=0)]
 
 
+def trial(problem: Problem, send: Solver, least_vectors: int) -> tuple[np.ndarray, np.ndarray]:
+    """Some fixed (T, K) symbols, and what the method sends for them, frame after frame."""
+    grid, frame_count = problem.grid, problem.frame_count
+    carriers = grid.carriers if grid else 1
+    count = math.ceil(least_vectors / carriers)
+    S = _trial_symbols(problem.constellation, problem.users, count * carriers)
+    vectors = ofdm_layout.pack_symbols(S.reshape(count, carriers, problem.users)) if grid else S
+    return S, send(np.tile(vectors, (frame_count, 1)), np.arange(frame_count).repeat(count))
+
+
 def measured(problem: Problem, send: Solver) -> np.ndarray:
     """For a method that aims at no gain: the one that fits what it makes of some trial vectors."""
     grid, frame_count = problem.grid, problem.frame_count
-    carriers = grid.carriers if grid else 1
-    vectors = math.ceil(_TRIAL_VECTORS / carriers)
-    S = _trial_symbols(problem.constellation, problem.users, vectors * carriers)
-    frames = np.arange(frame_count).repeat(vectors)
+    S, X = trial(problem, send, _TRIAL_VECTORS)
+    frames = np.arange(frame_count).repeat(len(X) // frame_count)
     if grid:
-        packed = ofdm_layout.pack_symbols(S.reshape(vectors, carriers, problem.users))
-        X = ofdm_layout.unpack_samples(send(np.tile(packed, (frame_count, 1)), frames), grid)
-        received = ofdm_layout.receptions(problem, grid, X, frames)
+        samples = ofdm_layout.unpack_samples(X, grid)
+        received = ofdm_layout.receptions(problem, grid, samples, frames)
     else:
-        X = send(np.tile(S, (frame_count, 1)), frames)
         received = native.multiply(problem.H, X, frames, problem.execution)
     y = received.view(np.float32).reshape(frame_count, len(S), -1)  # real and imaginary parts
     s = S.view(np.float32).astype(float)

@@ -68,6 +68,14 @@ def weak_user_note(powers: np.ndarray) -> str | None:
     )
 
 
+def less_shaping_note(method: str, which_symbols: str) -> str:
+    return (
+        f"{method} did not use its shaping weight on {which_symbols}, as their receptions would "
+        "have failed. They were sent with a third of the weight or none, so a lower weight may "
+        "leak less."
+    )
+
+
 def user_powers(H: np.ndarray) -> np.ndarray:
     """Of a (K, N) channel or (L, K, N) taps, at any scale."""
     sizes = abs(H.reshape(-1, *H.shape[-2:])).astype(float)

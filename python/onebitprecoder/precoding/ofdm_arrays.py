@@ -10,6 +10,7 @@ from ..receivers import pilot_vectors
 from ..signals.ofdm import BinsLike, OfdmGrid
 from ..signals.pilot_carriers import CarrierPlan
 from .arrays import plain_gain
+from .failure_watch import FailureWatch
 from .ofdm_layout import check_size
 from .precoder import Precoder
 from .problem import naming_the_frame
@@ -74,8 +75,12 @@ def precode_ofdm(
             warnings.warn(note, stacklevel=2)
     pilots = pilot_vectors(precoder.constellation, plan.pilots, range(users))
     vectors = plan.with_pilots(S.reshape(-1, plan.data_count, users), pilots).reshape(-1, users)
+    frames = np.zeros(len(vectors), int)
     with naming_the_frame(precoder.method.name, 0):
-        X = transmitter_for(precoder, taps[None]).send(vectors, np.zeros(len(vectors), int))
+        transmitter = transmitter_for(precoder, taps[None])
+        X = transmitter.send(vectors, frames)
+    for warning in FailureWatch().warnings(transmitter, vectors, frames, X):
+        warnings.warn(warning, stacklevel=2)
     return X.reshape(*S.shape[:-2], grid.size, antennas)
 
 

@@ -1,5 +1,6 @@
 """What a method is asked to solve."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -51,6 +52,8 @@ class Problem:
     gains: np.ndarray | None = None  # (F,) on H's scale, for QAM: a user expects gain * s
     unscaled: Unscaled | None = None
     claims: dict[int, GainClaim] = field(default_factory=dict)  # by frame; the solver fills it
+    # By frame, the OFDM symbols that were sent with less spectral shaping than was asked for.
+    less_shaped: Counter[int] = field(default_factory=Counter)
 
     @property
     def frame_count(self) -> int:
@@ -76,14 +79,21 @@ class Problem:
         return self.H[frame].reshape(self.tap_count, self.users, self.antennas)
 
     @cached_property
+    def sampled_places(self) -> np.ndarray:
+        """In OFDM, the places of some evenly spaced carriers among all."""
+        grid = self.grid
+        assert grid
+        count = min(grid.carriers, 3 * self.tap_count, 48)
+        middles = (2 * np.arange(count) + 1) * grid.carriers // (2 * count)
+        return np.argsort(grid.bins)[middles]
+
+    @cached_property
     def sampled_carriers(self) -> np.ndarray:
-        """(F, C, K, N): each frame's channel on some evenly spaced carriers; C = 1 if flat."""
+        """(F, C, K, N): each frame's channel on those carriers; C = 1 if flat."""
         grid = self.grid
         if not grid:
             return self.H[:, None]
-        count = min(grid.carriers, 3 * self.tap_count, 48)
-        middles = (2 * np.arange(count) + 1) * grid.carriers // (2 * count)
-        carriers = np.argsort(grid.bins)[middles]
+        carriers = self.sampled_places
         with serial_blas():
             return np.array([grid.response(self.taps(f), carriers) for f in range(len(self.H))])
 

@@ -3,14 +3,14 @@
 import math
 import warnings
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..bindings import native
 from ..signals.analysis import noise_variance
 from ..signals.ofdm import OfdmGrid
-from . import frame_gain, gain, ofdm_layout
+from . import frame_gain, gain, ofdm_layout, true_gain
 from .methods.helpers.polish import polish
 from .precoder import Precoder
 from .problem import Problem, Solver, Unscaled
@@ -87,11 +87,11 @@ class Transmitter:
             problem = replace(problem, gains=gains)
             return problem, method.prepare(problem, **options)
         solve = method.prepare(replace(problem, gains=np.ones(problem.frame_count)), **options)
+        return replace(problem, gains=gain.measured(problem, partial(self._try, solve))), solve
 
-        def send(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-            return self._through_dacs(solve(_idle_if_unreachable(problem, S, frames), frames), 1.0)
-
-        return replace(problem, gains=gain.measured(problem, send)), solve
+    def _try(self, solve: Solver, S: np.ndarray, frames: np.ndarray) -> np.ndarray:
+        """What the DACs would send for some trial vectors, at P = 1."""
+        return self._through_dacs(solve(_idle_if_unreachable(self.problem, S, frames), frames), 1.0)
 
     @cached_property
     def gains(self) -> np.ndarray:
@@ -107,6 +107,27 @@ class Transmitter:
                 f"{self.precoder.method.name} chooses its gain with the symbols; give those as S="
             )
         return self._unscaled(problem.gains[:, None])
+
+    def told_gains(self, true: np.ndarray | None, frames: np.ndarray) -> np.ndarray:
+        """The gains that the users really get in some frames: a row of 1 or K for each frame.
+
+        `true` has the channel that the signal meets in each of those frames, with the axes of H.
+        None says that it is the known one.
+        """
+        gains = self.gains[frames]
+        if true is None or not self.problem.constellation.needs_gain:
+            return gains
+        as_taps = (len(frames), -1, self.problem.users, self.problem.antennas)
+        true, known = true.reshape(as_taps), self.H[frames].reshape(as_taps)
+        beams = self._beams(max(true.shape[1], known.shape[1]))[frames]
+        shares = true_gain.shares(beams, true, known)
+        return (gains * shares).clip(1e-37, 1e37).astype(np.float32)
+
+    def _beams(self, taps: int) -> np.ndarray:
+        if not self._has_measured_gain:
+            return true_gain.zero_forcing_beams(self.problem, taps)
+        _, solve = self._prepared
+        return true_gain.measured_beams(self.problem, partial(self._try, solve), taps)
 
     def _unscaled(self, gains: np.ndarray) -> np.ndarray:
         gains = gains * self._scales[:, None] * math.sqrt(self.precoder.power)
@@ -157,12 +178,15 @@ class Transmitter:
         return self._through_dacs(X, self.precoder.power)
 
     def worst_margins(self, S: np.ndarray, frames: np.ndarray, X: np.ndarray) -> np.ndarray:
-        """Of each vector, on these channels."""
-        constellation = self.problem.constellation
-        received = native.multiply(self.H, X, frames, self.problem.execution)
+        """Of each vector, on the known channels."""
+        constellation, received = self.problem.constellation, self.receptions(frames, X)
         if constellation.modulation == "psk":
             return native.worst_margins(received, S, constellation.order)
         return constellation.margins(received, S, self.gains[frames]).min(axis=1)
+
+    def receptions(self, frames: np.ndarray, X: np.ndarray) -> np.ndarray:
+        """(T, K), without noise and on the known channels, of what send() gave for these frames."""
+        return native.multiply(self.H, X, frames, self.problem.execution)
 
 
 class OfdmTransmitter(Transmitter):
@@ -180,14 +204,12 @@ class OfdmTransmitter(Transmitter):
         X = super().send(vectors, frames[:: grid.carriers])
         return grid.add_prefix(ofdm_layout.unpack_samples(X, grid))
 
-    def worst_margins(self, S: np.ndarray, frames: np.ndarray, X: np.ndarray) -> np.ndarray:
-        """Of each carrier."""
-        grid, constellation = self.grid, self.problem.constellation
+    def receptions(self, frames: np.ndarray, X: np.ndarray) -> np.ndarray:
+        """(T C, K), on the carriers."""
+        grid = self.grid
         samples = X.reshape(-1, grid.length, X.shape[1])[:, grid.prefix :]
         received = ofdm_layout.receptions(self.problem, grid, samples, frames[:: grid.carriers])
-        received = received.reshape(S.shape) * self._scales[frames, None]
-        gains = self.gains[frames]
-        return constellation.margins(received, constellation.snapped(S), gains).min(axis=1)
+        return received.reshape(len(frames), -1) * self._scales[frames, None]
 
 
 def _idle_if_unreachable(problem: Problem, S: np.ndarray, frames: np.ndarray) -> np.ndarray:

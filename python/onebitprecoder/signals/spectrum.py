@@ -14,7 +14,6 @@ from scipy import fft
 from .. import checks
 from .ofdm import OfdmGrid
 
-POINTS_PER_BIN = 2
 _CHANNEL_SPACING = 10 / 9  # over the width of the carriers, as in LTE
 
 
@@ -55,15 +54,23 @@ def transmit_spectrum(
 def spectrum_from(grid: OfdmGrid, densities: np.ndarray) -> Spectrum:
     channels = channel_densities(grid, densities)
     # To a resolution of one carrier spacing, which hides the ripple that a prefix makes.
-    smooth = densities / 2 + (np.roll(densities, 1) + np.roll(densities, -1)) / 4
+    reach = points_per_bin(grid) // 2
+    sums = np.sum([np.roll(densities, shift) for shift in range(-reach, reach + 1)], axis=0)
+    ends = np.roll(densities, -reach) + np.roll(densities, reach)
+    smooth = (sums - ends / 2) / points_per_bin(grid)
     decibels = 10 * np.log10(np.maximum(smooth / channels.own, 1e-30))
     return Spectrum(_frequencies(grid), decibels, aclr_db(*channels))
+
+
+def points_per_bin(grid: OfdmGrid) -> int:
+    """The side lobes of a longer symbol are narrower, and two points could fall on their nulls."""
+    return 2 if 2 * grid.prefix <= grid.size else 4
 
 
 def density(grid: OfdmGrid, stream: np.ndarray) -> np.ndarray:
     """The mean over the symbols and the antennas, by rising frequency."""
     symbols = stream.reshape(-1, grid.length, stream.shape[-1])
-    total = np.zeros(POINTS_PER_BIN * grid.size)
+    total = np.zeros(points_per_bin(grid) * grid.size)
     for symbol in symbols:
         parts = fft.fft(symbol.astype(np.complex64), len(total), axis=0).view(np.float32)
         total += np.einsum("fn,fn->f", parts, parts)
@@ -89,4 +96,4 @@ def aclr_db(own: float, below: float, above: float) -> float | None:
 
 
 def _frequencies(grid: OfdmGrid) -> np.ndarray:
-    return fft.fftshift(fft.fftfreq(POINTS_PER_BIN * grid.size)) * grid.size
+    return fft.fftshift(fft.fftfreq(points_per_bin(grid) * grid.size)) * grid.size

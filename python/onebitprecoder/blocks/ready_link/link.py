@@ -28,9 +28,10 @@ from ..rayleigh_channel import rayleigh_channel
 from ..runtime import GrBlock, TopBlock
 from ..runtime.block import Block
 from ..runtime.buffers import BUFFER_ITEMS, items_for_tags
+from ..runtime.precoding_block import PrecodingBlock
 from ..soft_slicer import soft_slicer
 from ..symbol_source import symbol_source
-from .meters import Figures, LeakageSink, MarginMeter, MarginSink, Meter, RateSink
+from .meters import AirMeter, Figures, Meter, RateSink
 
 
 def chain(*in_a_row: GrBlock) -> TopBlock:
@@ -120,7 +121,7 @@ class Link(gr.top_block):
 
     def _flat_path(self) -> list[Block]:
         link = self._link
-        self.precoder: Block = precoder(
+        self.precoder: PrecodingBlock = precoder(
             link.users,
             link.antennas,
             link.order_name,
@@ -130,19 +131,18 @@ class Link(gr.top_block):
             phases=link.phases,
             frame_length=link.frame_length,
         )
-        margins = MarginMeter()
-        self.connect((self.precoder, 1), MarginSink(margins))
-        self._meters.append(margins)
         return [self.precoder, self._air(rayleigh_channel)]
 
     def _air(self, kind: type[rayleigh_channel]) -> Block:
         link = self._link
         cfo = link.cfo if link.oscillators else None
-        return kind(link.users, link.antennas, self._snr_db, seed=link.seed, cfo=cfo)
+        air = kind(link.users, link.antennas, self._snr_db, seed=link.seed, cfo=cfo)
+        self._meters.append(AirMeter(link, self.precoder, air))
+        return air
 
     def _ofdm_path(self, grid: OfdmGrid) -> list[Block]:
         link = self._link
-        self.precoder = transmitter = ofdm_precoder(
+        self.precoder = ofdm_precoder(
             link.users,
             link.antennas,
             grid.size,
@@ -157,11 +157,6 @@ class Link(gr.top_block):
             frame_length=link.frame_length,
             quiet=link.quiet,
         )
-        margins = MarginMeter()
-        transmitter.watcher = margins.watch
-        leakage = LeakageSink(link.users, link.antennas, grid)
-        self.connect(transmitter, leakage)
-        self._meters += [margins, leakage]
         demodulator = ofdm_demodulator(
             link.users,
             grid.size,
@@ -171,7 +166,7 @@ class Link(gr.top_block):
             link.order_name,
             max_cfo=link.max_cfo,
         )
-        return [transmitter, self._air(multipath_channel), demodulator]
+        return [self.precoder, self._air(multipath_channel), demodulator]
 
     def _decode(self, data: tuple[Block, int], soft: Block, code: FrameCode) -> None:
         link = self._link
@@ -221,8 +216,6 @@ class Link(gr.top_block):
     def measures(self) -> Figures:
         """What was measured beside the errors."""
         figures = {name: x for meter in self._meters for name, x in meter.figures().items()}
-        if self._link.grid and not self._link.knows_unused_bins:
-            figures["leakage_users_db"] = None
         if self._decoded:
             counts = self._decoded.report()
             figures |= cast(Figures, self._decoded.block_report())

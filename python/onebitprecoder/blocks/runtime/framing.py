@@ -16,7 +16,7 @@ from ... import checks
 from . import GrTag, Pmt, buffers
 from .block import Port
 from .framed_block import FramedBlock
-from .tags import FRAME_START, Tags
+from .tags import FRAME_START, GAIN, RELATIVE_GAINS, Tags
 
 
 class Marker(NamedTuple):
@@ -169,6 +169,8 @@ class Deframer(FramedBlock):
 
     def forwards(self, key: str) -> bool:
         """A length that a marker has given takes the place of the stretched one."""
+        if key == RELATIVE_GAINS:  # it means nothing without the gain tag that it came with
+            return self.forwards(GAIN)
         return not (key == self.length_key and self._knows_packet)
 
     # The frames.

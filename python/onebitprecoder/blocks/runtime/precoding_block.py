@@ -2,20 +2,23 @@
 
 import threading
 import time
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
 import pmt
 
 from ... import checks
 from ...logs import log
+from ...precoding.failure_watch import FailureWatch
 from ...precoding.precoder import Precoder
 from ...precoding.spec import MethodLike, MethodSpec, resolve
+from ...precoding.transmitter import Transmitter
 from . import Pmt
 from .block import Block
 from .channel_tracker import AS_KNOWN, ChannelTracker
 from .framed_block import FramedBlock
-from .tags import CHANNEL, GAIN, Tags, decode_channel, encode_channel
+from .gain_tags import has_channel_tag, true_channel_in
+from .tags import CHANNEL, GAIN, RELATIVE_GAINS, Tags, decode_channel, encode_channel
 
 Presets = Mapping[str, Mapping[str, object]]  # options, by method
 
@@ -28,6 +31,8 @@ _MOST_ENTRIES_IN_FRAME = 2**23
 
 class PrecodingBlock(FramedBlock):
     """A subclass writes make_precoder(), and calls set_up() at the end of its constructor."""
+
+    samples_per_item = 1.0
 
     def make_precoder(self, spec: MethodSpec, snr_db: float | None) -> Precoder:
         raise NotImplementedError
@@ -61,6 +66,11 @@ class PrecodingBlock(FramedBlock):
         self._message: Pmt = None  # a channel that no item has met yet
         self._seconds_waited = 0.0
         self._has_judged_channel = False
+        self._failure_watch = FailureWatch()
+        # What the signal meets in the current frame, if that is not the current channel.
+        self._true_channel: np.ndarray | None = None
+        # If set, this is shown all the symbols that are sent, with any pilots.
+        self.watcher: Callable[[np.ndarray], None] | None = None
         self.listen(CHANNEL, "_on_channel")
 
     def set_method(self, method: MethodLike, **options: object) -> None:
@@ -129,12 +139,35 @@ class PrecodingBlock(FramedBlock):
         self._message = None
         return is_new
 
+    def follow_true_channel(self, tags: Tags, known: np.ndarray, is_new: bool) -> bool:
+        """Takes up what an item's tags say of the true channel. True if that may have changed.
+
+        `is_new` says that the item gets the known channel from elsewhere, as from a message.
+        """
+        if not (is_new or has_channel_tag(tags)):
+            return False
+        if self._precoder.latest.constellation.needs_gain:
+            try:
+                self._true_channel = true_channel_in(tags, known, self.samples_per_item)
+            except (TypeError, ValueError):  # the channel block reports a bad tag, at its item
+                self._true_channel = None
+        return True
+
     def warn_of_weak_user(self, precoder: Precoder, H: np.ndarray, S: np.ndarray) -> None:
         """It looks at the first channel alone."""
         if not self._has_judged_channel:
             self._has_judged_channel = True
             if note := precoder.weak_user_note(H, S):
                 log.warning(note)
+
+    def look_at_sent(
+        self, transmitter: Transmitter, S: np.ndarray, frames: np.ndarray, X: np.ndarray
+    ) -> None:
+        """After each call of transmitter.send(): warns if the method has failed."""
+        for warning in self._failure_watch.warnings(transmitter, S, frames, X):
+            log.warning(f"{self.alias()}: {warning}")
+        if self.watcher:
+            self.watcher(S)
 
     def tag_silence(self, item: int = 0) -> None:
         """The QAM slicers need some gain, even for the zeros before the first channel."""
@@ -143,7 +176,7 @@ class PrecodingBlock(FramedBlock):
 
     def forwards(self, key: str) -> bool:
         sets_gain = self._precoder.latest.constellation.modulation == "qam"
-        return not (key == GAIN and sets_gain)
+        return not (key in (GAIN, RELATIVE_GAINS) and sets_gain)
 
     def stall_cause(self, others: list[Block]) -> str | None:
         if self._channel.current is None and self._before_channel == "wait":

@@ -8,7 +8,8 @@ import pmt
 from ...logs import log
 from ...signals import Constellation
 from . import Pmt
-from .tags import GAIN, VARIANCE, Tags
+from .gain_tags import has_relative_gains
+from .tags import GAIN, RELATIVE_GAINS, VARIANCE, Tags
 
 NO_GAIN = (
     "a QAM sample came before any gain tag. The precoder and the pilot receiver set those; without "
@@ -22,16 +23,32 @@ def tags_for_slicers(variances: np.ndarray) -> list[dict[str, Pmt]]:
     return [{GAIN: pmt.from_double(1), VARIANCE: pmt.init_f32vector(len(v), v)} for v in relative]
 
 
-class ModulationCheck:
-    """Warns once if a PSK slicer seems to get QAM: only that has a gain tag with no variance."""
+class GainTagCheck:
+    """Warns once if the gain tags do not suit a slicer."""
 
-    def __init__(self, constellation: Constellation) -> None:
-        self._is_watching = constellation.modulation == "psk"
+    def __init__(self, constellation: Constellation, users: int) -> None:
+        self._is_psk = constellation.modulation == "psk"
+        self._users = users
+        self._has_warned = False
 
     def look_at(self, alias: str, tags_of_items: Iterable[Tags]) -> None:
-        if self._is_watching and any(GAIN in t and VARIANCE not in t for t in tags_of_items):
-            self._is_watching = False
-            log.warning(
-                f"{alias} decides PSK, but gets the gain tags that a precoder sets for QAM; if it "
-                'is QAM, set modulation="qam" here too'
+        if self._has_warned:
+            return
+        for tags in tags_of_items:
+            if GAIN in tags and (fault := self._fault_of(tags)):
+                self._has_warned = True
+                log.warning(f"{alias} {fault}")
+                return
+
+    def _fault_of(self, tags: Tags) -> str | None:
+        if self._is_psk and VARIANCE not in tags:  # a pilot receiver would have tagged both
+            return (
+                "decides PSK, but gets the gain tags that a precoder sets for QAM; if it is QAM, "
+                'set modulation="qam" here too'
             )
+        if RELATIVE_GAINS in tags and not has_relative_gains(tags, self._users):
+            return (
+                "serves only some of the users, whose true gains differ, and slices by their mean; "
+                "one slicer for all the users would give each its own gain"
+            )
+        return None

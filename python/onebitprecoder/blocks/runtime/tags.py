@@ -22,6 +22,7 @@ from . import GrTag, Pmt
 CHANNEL = "channel"
 TRUE_CHANNEL = "true_channel"
 GAIN = "gain"  # a QAM user expects this times its symbol
+RELATIVE_GAINS = "relative_gains"  # beside that tag, if the users' gains differ: each one's over it
 VARIANCE = "noise_variance"  # of all in a sample that is not gain * s
 FRAME_START = "frame_start"  # on the first pilot of a frame, or the first sample of an OFDM symbol
 CODEWORD_START = "codeword_start"  # the same for a codeword, which may begin anywhere in a frame
@@ -31,7 +32,16 @@ CHANGED = "setting_changed"  # its value is when the change was asked for, by ti
 REWIND = "rewind"
 # Tags that may come with every frame, however short. A step does not end at them.
 PER_FRAME_KEYS = frozenset(
-    [CHANNEL, TRUE_CHANNEL, GAIN, VARIANCE, FRAME_START, CODEWORD_START, CHECKS_HELD]
+    [
+        CHANNEL,
+        TRUE_CHANNEL,
+        GAIN,
+        RELATIVE_GAINS,
+        VARIANCE,
+        FRAME_START,
+        CODEWORD_START,
+        CHECKS_HELD,
+    ]
 )
 CHANNEL_KEYS = (CHANNEL, TRUE_CHANNEL, MOTION)
 
@@ -119,7 +129,7 @@ def decode_channel(
     return H.reshape(count, users, antennas) if taps else H
 
 
-def encode_motion(motion: Motion) -> Pmt:
+def encode_motion(motion: Motion, frame_length: int) -> Pmt:
     scattering = motion.scattering
     return pmt.make_tuple(
         pmt.from_double(motion.doppler),
@@ -129,11 +139,12 @@ def encode_motion(motion: Motion) -> Pmt:
         pmt.init_f32vector(scattering.paths_to_taps.size, scattering.paths_to_taps.ravel()),
         pmt.init_f32vector(scattering.amplitudes.size, scattering.amplitudes.ravel()),
         encode_channel(motion.scattered),
+        pmt.from_uint64(frame_length),
     )
 
 
 def decode_motion(value: Pmt, users: int, antennas: int) -> Motion:
-    if not (pmt.is_tuple(value) and pmt.length(value) == 7):
+    if not (pmt.is_tuple(value) and pmt.length(value) in (7, 8)):
         raise ValueError(f"a {MOTION} tag must come from a channel_source")
     doppler, seed, frame, correlation, *vectors, scattered = (
         pmt.tuple_ref(value, i) for i in range(7)
@@ -151,11 +162,9 @@ def decode_motion(value: Pmt, users: int, antennas: int) -> Motion:
     return Motion(*numbers, scattering, at_start)
 
 
-def encode_gain(gains: np.ndarray) -> Pmt:
-    """One number, or a vector with one for each user."""
-    if len(gains) == 1:
-        return pmt.from_double(float(gains[0]))
-    return pmt.init_f32vector(len(gains), gains)
+def motion_length(value: Pmt) -> int:
+    """The items in the frame of a motion tag. A tag that release 1.2.0 recorded does not say."""
+    return pmt.to_uint64(pmt.tuple_ref(value, 7)) if pmt.length(value) == 8 else 1
 
 
 def _describe(value: Pmt) -> str:

@@ -43,10 +43,12 @@ def _shaped_solver(problem: Problem, iterations: int | None, weight: float) -> S
 
     def solve_for(is_busy: bool, S: np.ndarray, frames: np.ndarray) -> np.ndarray:
         # The link comes first: a symbol that would fail is sent with less weight, or none.
-        others = [(solver(weight / 3, is_busy), _PASSABLE), (without_shaping, _FAILED)]
-        if not is_busy:
-            others.insert(0, (solver(weight, is_busy=True), _GOOD))
-        return improved(problem, S, frames, solver(weight, is_busy)(S, frames), others)
+        with_less = [(solver(weight / 3, is_busy), _PASSABLE), (without_shaping, _FAILED)]
+        with_all = [] if is_busy else [(solver(weight, is_busy=True), _GOOD)]
+        X, winners = solver(weight, is_busy)(S, frames), np.full(len(S), -1)
+        X = improved(problem, S, frames, X, with_all + with_less, winners)
+        problem.less_shaped.update(frames[winners >= len(with_all)].tolist())
+        return X
 
     def solve(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
         is_busy = amp_settings.is_busy(problem, S)

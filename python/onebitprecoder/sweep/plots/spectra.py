@@ -10,7 +10,7 @@ from ...bindings import Execution, thread_count
 from ...link.frames import batches
 from ...precoding.problem import naming_the_frame
 from ...precoding.transmitter import transmitter_for
-from ...signals.spectrum import POINTS_PER_BIN, Spectrum, density, spectrum_from
+from ...signals.spectrum import Spectrum, density, points_per_bin, spectrum_from
 from ..scenario import Scenario
 from .curves import Curve, legend_text
 from .figures import checked_names
@@ -28,7 +28,7 @@ def spectra(scenario: Scenario, threads: int | None = None) -> dict[str, Spectru
     if not grid or others:
         raise ValueError("a spectrum needs one link, in OFDM: set fft_size, and list no setting")
     execution = Execution(thread_count(threads))
-    totals = {label: np.zeros(POINTS_PER_BIN * grid.size) for label in scenario.methods}
+    totals = {label: np.zeros(points_per_bin(grid) * grid.size) for label in scenario.methods}
     for batch in batches(link, range(scenario.stopping.frames)):
         for label, spec in scenario.methods.items():
             precoder = link.precoder(spec, scenario.snrs[-1], execution)

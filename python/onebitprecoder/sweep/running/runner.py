@@ -16,6 +16,7 @@ from ...precoding.user.function import UserMethod
 from ..scenario import Scenario
 from ..storage.result import Result
 from . import notebook
+from .earlier_counts import check_earlier_counts
 from .planner import Planner
 from .pools import DaskClient, Pool, open_pool
 from .simulate import Reply
@@ -70,6 +71,7 @@ def run(
         if reuse:
             store.take_points_from(reuse)
         state.apply_rules()
+        check_earlier_counts(scenario, state.points.values())
         try:
             with open_pool(scheduler, threads) as pool, interrupts.deferred() as interrupted:
                 _Dispatcher(state, pool, store, progress or bar).run(interrupted)

@@ -79,6 +79,12 @@ class _Stopwatch:
         return cpu - self._cpu
 
 
+def _less_shaped_shares(transmitter: Transmitter, batch: FrameBatch) -> np.ndarray:
+    """For each frame, the share of its OFDM symbols in which spectral shaping had to give way."""
+    counts = [transmitter.problem.less_shaped[frame] for frame in range(len(batch.labels))]
+    return np.array(counts) / batch.link.frame_length
+
+
 class _Curve:
     """One method at some SNRs, batch after batch."""
 
@@ -101,10 +107,12 @@ class _Curve:
             if batch.link.fft_size:
                 self._last_sent |= dict.fromkeys(snrs, X[-1])
             if is_scored:
-                delivery = batch.deliver(X, transmitter.gains, before)
+                delivery = batch.deliver(X, transmitter, before)
                 outcomes = score(batch, delivery, snrs, self._execution)
                 for snr_db, outcome in zip(snrs, outcomes, strict=True):
                     outcome.means["seconds"] = np.full(len(X), seconds / len(X))
+                    if self._spec.options.get("shaping"):
+                        outcome.means["less_shaped"] = _less_shaped_shares(transmitter, batch)
                     self.outcomes[snr_db].append(outcome)
 
     def _transmitters(self, batch: FrameBatch) -> Iterator[tuple[Transmitter, list[float]]]:

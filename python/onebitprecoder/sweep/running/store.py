@@ -1,5 +1,6 @@
 """Keeps a running sweep in its result file, and resumes from it."""
 
+import math
 import os
 import platform
 from collections.abc import Collection
@@ -14,6 +15,7 @@ import scipy
 
 from ...link.notes import notes_on, weak_user_notes
 from ...logs import log
+from ...precoding.notes import less_shaping_note
 from ...precoding.registry import REGISTRY
 from ...version import __version__
 from ..fields import Json
@@ -188,7 +190,17 @@ class Store:
             notes += notes_on(link, frames, has_floor=bool(floors) and all(floors))
             if link.code and (note := link.code.mapping_note()):
                 notes.append(note)
-        return list(dict.fromkeys(notes))
+        return list(dict.fromkeys(notes + self._shaping_notes()))
+
+    def _shaping_notes(self) -> list[str]:
+        worst: dict[str, float] = {}
+        for key, point in self._state.points.items():
+            worst[key.method] = max(worst.get(key.method, 0), point.less_shaped_share)
+        return [
+            less_shaping_note(method, f"up to {math.ceil(100 * share)}% of the OFDM symbols")
+            for method, share in worst.items()
+            if share
+        ]
 
     @cached_property
     def _weak_user_notes(self) -> list[str]:

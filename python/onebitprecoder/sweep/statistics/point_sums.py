@@ -7,6 +7,7 @@ import numpy as np
 from ... import checks
 from ...channels.dependence import Dependence
 from ...link import LinkSettings
+from ...link.revision import revision_of
 from ...link.scoring import Outcome
 from ...signals.ofdm import leakage_db
 from ...signals.spectrum import aclr_db
@@ -32,6 +33,7 @@ class PointSums:
         self.dependence = dependence
         self._knows_unused_bins = bool(link.fft_size) and link.knows_unused_bins
         self.frames = 0
+        self.revision = revision_of(link).number
         self.stopped: str | None = None  # why, once it has
         bits_per_user = link.data_length * link.constellation.bits
         self.bits = ErrorCounter("bit", "ber", link.users, bits_per_user)
@@ -90,6 +92,11 @@ class PointSums:
         """Whether some symbol was wrong even without noise."""
         return self._least_margin < 0
 
+    @property
+    def less_shaped_share(self) -> float:
+        """Of the OFDM symbols, those that were sent with less spectral shaping than was asked."""
+        return self._sums.get("less_shaped", 0.0) / max(self.frames, 1)
+
     def state(self) -> Json:
         """What resuming needs. `errors` is [field of ErrorSums][bits, symbols][all, each user]."""
         errors = np.stack([self.bits.sums, self.symbols.sums], axis=1)
@@ -103,12 +110,15 @@ class PointSums:
             state |= {"later": later, "margins": self._margins.record()}
         if self.decoded:
             state["decoded"] = np.array([c.sums for c in self.decoded], np.int64).tolist()
+        if self.revision:
+            state["revision"] = self.revision
         if self._first_frame:
             state["first_frame"] = self._first_frame
         return state
 
     def restore(self, state: Json) -> None:
         self.frames = checks.whole("frames", state["frames"], 0)
+        self.revision = checks.whole("revision", state.get("revision", 0), 0)
         errors = checks.finite_array("errors", state["errors"]).astype(float)
         of_bits, of_symbols = errors.reshape(3, 2, 1 + self.link.users).swapaxes(0, 1)
         self.bits.sums, self.symbols.sums = ErrorSums(*of_bits), ErrorSums(*of_symbols)

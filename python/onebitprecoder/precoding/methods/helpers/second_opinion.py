@@ -51,10 +51,12 @@ def improved(
     frames: np.ndarray,
     X: np.ndarray,
     others: Sequence[tuple[Solver, float]],
+    winners: np.ndarray | None = None,
 ) -> np.ndarray:
     """The best of X and the answers of other solvers.
 
     Each solver comes with a quality, and gets the vectors whose best so far is under that.
+    Where another solver's answer is taken, `winners` gets that solver's place in `others`.
     """
     found = margins(problem, S, frames, X)
     aims = _aims(problem, frames, found)
@@ -62,7 +64,7 @@ def improved(
     slopes = np.full(len(S), _TAIL_SLOPE)
     slopes /= _quality(found, aims, slopes).clip(0.5, 1) ** 2
     best = _quality(found, aims, slopes)
-    for solve, enough in others:
+    for place, (solve, enough) in enumerate(others):
         poor = np.flatnonzero(best < enough)
         if not len(poor):
             continue
@@ -72,4 +74,6 @@ def improved(
         is_better = quality > best[poor]
         X[poor[is_better]] = other[is_better]
         best[poor[is_better]] = quality[is_better]
+        if winners is not None:
+            winners[poor[is_better]] = place
     return X

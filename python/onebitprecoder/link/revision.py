@@ -1,0 +1,23 @@
+"""Which links this release counts differently from an earlier one."""
+
+from typing import NamedTuple
+
+from ..signals.spectrum import points_per_bin
+from .settings import LinkSettings
+
+
+class Revision(NamedTuple):
+    number: int  # a stored point keeps it. 0 stands for the counting of the first release
+    change: str = ""
+
+
+def revision_of(link: LinkSettings) -> Revision:
+    """The latest change that may move this link's figures by more than sampling noise."""
+    if link.has_pilots:
+        return Revision(1, "the users' receivers have changed")
+    is_known_exactly = not (link.csi_error or link.doppler or link.uplink_snr_db is not None)
+    if link.constellation.needs_gain and not is_known_exactly:
+        return Revision(1, "QAM users are told the gain of the true channel")
+    if link.grid and points_per_bin(link.grid) > 2:
+        return Revision(1, "the ACLR with a long prefix has been corrected")
+    return Revision(0)

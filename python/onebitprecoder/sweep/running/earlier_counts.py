@@ -1,0 +1,82 @@
+"""Keeps new frames from being added to stored ones that an earlier release counted differently.
+
+If a stored point is of an earlier revision than its link's (link/revision.py), its frames are run
+again. If their figures come out the same but for sampling noise, the point goes on.
+"""
+
+import math
+from collections.abc import Iterable
+
+from ...link.revision import revision_of
+from ...logs import log
+from ..fields import Point
+from ..scenario import Scenario
+from ..statistics.point_sums import PointSums
+from ..storage.merge import method_name
+from .simulate import Task, simulate
+
+_MOST_FRAMES_RUN_AGAIN = 100
+_MOST_EXACT_BER_RATIO = 2.0
+_LEAST_BER_OF_INTEREST = 1e-9
+_MOST_ACLR_CHANGE_DB = 0.3
+
+
+def check_earlier_counts(scenario: Scenario, points: Iterable[PointSums]) -> None:
+    """Raises if a point that needs more frames cannot take them. A finished one gets a warning."""
+    curves: dict[tuple[int, str, int], list[PointSums]] = {}
+    changes_in_finished = set()
+    for point in points:
+        latest = revision_of(point.link)
+        if point.revision == latest.number:
+            continue
+        if point.stopped:
+            changes_in_finished.add(latest.change)
+        else:
+            curves.setdefault((point.key.link, point.key.method, point.frames), []).append(point)
+
+    differing = [curve[0] for curve in curves.values() if not _repeats(scenario, curve)]
+    if differing:
+        names = ",".join(sorted({method_name(point.key.method) for point in differing}))
+        raise ValueError(
+            f"an earlier release counted the stored points of {names}, and since then "
+            f"{revision_of(differing[0].link).change}, so new frames cannot be added to them. "
+            f'--redo {names} (in Python, redo="{names}") drops all their stored points, and runs '
+            "those that this sweep names"
+        )
+    for curve in curves.values():
+        for point in curve:
+            point.revision = revision_of(point.link).number
+    for change in sorted(changes_in_finished):
+        log.warning(
+            f"some points are shown as an earlier release counted them, and since then {change}; "
+            "--redo runs a method's points anew"
+        )
+
+
+def _repeats(scenario: Scenario, curve: list[PointSums]) -> bool:
+    """Whether today's code gives the stored figures. The points share their frames."""
+    first = curve[0]
+    if first.frames > _MOST_FRAMES_RUN_AGAIN:
+        return False
+    label, snrs = first.key.method, [point.key.snr_db for point in curve]
+    methods = {label: scenario.methods[label]}
+    task = Task(first.link, scenario.channel_identity, range(first.frames), methods, {label: snrs})
+    outcomes = simulate(task).outcomes
+    for stored in curve:
+        anew = PointSums(stored.key, stored.link, stored.dependence)
+        anew.add(outcomes[label, stored.key.snr_db], slice(None))
+        if not _agree(stored.figures(), anew.figures()):
+            return False
+    return True
+
+
+def _agree(stored: Point, anew: Point) -> bool:
+    for rate in ("ber", "bler") if stored["code_rate"] else ("ber",):
+        if not stored[f"{rate}_low"] <= (anew[rate] or 0) <= stored[f"{rate}_high"]:
+            return False
+    low, high = sorted(point["ber_exact"] + _LEAST_BER_OF_INTEREST for point in (stored, anew))
+    if high > _MOST_EXACT_BER_RATIO * low:
+        return False
+    if stored["aclr_db"] is None or anew["aclr_db"] is None:
+        return True
+    return math.isclose(stored["aclr_db"], anew["aclr_db"], abs_tol=_MOST_ACLR_CHANGE_DB)

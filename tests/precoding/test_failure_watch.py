@@ -1,0 +1,113 @@
+"""A precoder warns when it has failed, and only then."""
+
+import warnings
+
+import numpy as np
+import pytest
+from flowgraphs import Rig
+from gnuradio import onebitprecoder as ob
+from gnuradio.onebitprecoder.signals import constellation_of
+from support import cli, cli_json, payload
+
+FLAT = ob.draw_channels(1, users=8, antennas=64)[0]
+TAPS = ob.draw_channels(1, users=8, antennas=64, taps=4)[0]
+
+
+def symbols(kind, order, vectors=300):
+    constellation = constellation_of(order)
+    labels = payload("random" if "user" in kind else kind, vectors, 8, constellation.bits)
+    if kind == "one user's zeros":
+        labels[:, 3] = 0
+    if kind == "the same for all users":
+        labels[:] = labels[:, :1]
+    return constellation.points[labels]
+
+
+def failures(precode, *arguments, **keywords):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        X = precode(*arguments, **keywords)
+    return X, [str(each.message) for each in caught if "has failed" in str(each.message)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "method", "order"),
+    [
+        ("zeros", "amp-tabu", "64qam"),
+        ("zeros", "zf-ob", "16qam"),
+        ("repeated", "squid", "16qam"),
+        ("the same for all users", "amp-tabu", "64qam"),
+    ],
+)
+def test_the_warning_counts_the_wrong_symbols(kind, method, order):
+    S, constellation = symbols(kind, order), constellation_of(order)
+    X, [text] = failures(ob.precode, FLAT, S, order, method, snr_db=25)
+    decided = constellation.decide(X @ FLAT.T, ob.qam_gain(FLAT, order, method, snr_db=25))
+    assert f"{np.sum(decided != constellation.decide(S)):,} of 2,400 symbols" in text
+    assert "scrambl" in text
+
+
+@pytest.mark.parametrize("kind", ["text", "zeros", "one user's zeros"])
+@pytest.mark.parametrize(("method", "order"), [("amp", "16qam"), ("zf-ob", "qpsk")])
+def test_it_warns_in_ofdm(kind, method, order):
+    _, [text] = failures(
+        ob.precode_ofdm, TAPS, symbols(kind, order), 300, 512, order, method=method
+    )
+    assert "scrambl" in text
+
+
+@pytest.mark.parametrize("model", ["rayleigh", "correlated", "rician"])
+@pytest.mark.parametrize("order", ["16psk", "64qam"])
+def test_a_floor_that_the_link_has_anyway_gets_no_warning(model, order):
+    H = ob.draw_channels(6, users=8, antennas=24, channel=model)
+    for method in ("amp-tabu", "msm", "squid", "c2po", "zf-ob", "mrt"):
+        S = symbols("random", order).reshape(6, 50, 8)
+        assert not failures(ob.precode, H, S, order, method, snr_db=25)[1]
+
+
+def test_a_payload_that_gets_through_and_idle_users_get_no_warning():
+    assert not failures(ob.precode, FLAT, symbols("zeros", "qpsk"), "qpsk")[1]
+    S = symbols("random", "16qam") * (np.arange(8) < 3)
+    assert not failures(ob.precode, FLAT, S, "16qam", "zf-ob")[1]
+    H = FLAT * (np.arange(8) < 6)[:, None]
+    assert not failures(ob.precode, H, symbols("random", "8psk"), 8)[1]
+
+
+def test_options_and_the_channel_are_named_as_causes():
+    S = symbols("random", "16qam")
+    _, [text] = failures(ob.precode, FLAT, S, "16qam", "amp-tabu", backoff_db=-6)
+    assert "one of the options" in text
+    _, [text] = failures(ob.precode, FLAT[[0, 1, 2, 3] * 2], symbols("random", "8psk"), 8)
+    assert "too alike" in text
+
+
+def test_a_short_bad_stretch_in_a_long_call_is_found():
+    S = symbols("random", "64qam", 20_000)
+    S[15_000:15_040] = constellation_of("64qam").points[0]
+    assert failures(ob.precode, FLAT, S, "64qam", "amp-tabu", effort="fast")[1]
+
+
+@pytest.mark.parametrize("chunk", [1, 5000])
+def test_the_blocks_warn_once_however_the_stream_is_cut(chunk, caplog):
+    S = np.concatenate([symbols("random", "64qam"), symbols("zeros", "64qam", 900)])
+    Rig(ob.precoder(8, 64, "64qam", "amp-tabu"), S, [ob.channel_tag(0, FLAT)]).go(chunk)
+    block = ob.ofdm_precoder(8, 64, order="64qam", method="amp")
+    Rig(block, S, [ob.channel_tag(0, TAPS)]).go(chunk)
+    assert caplog.text.count("has failed") == 2
+
+
+def test_precode_warns_unless_it_scrambles(tmp_path):
+    (tmp_path / "text").write_bytes(b"Each user hears only its own words. " * 100)
+    link = "--channel rayleigh --users 8 --antennas 64 --order 16qam --fft-size 128 --taps 4"
+    line = f"precode {link} --method amp --payload text --out x.npy"
+    assert cli(line, cwd=tmp_path).stderr.count("has failed") == 1
+    assert not cli(f"{line} --scramble", cwd=tmp_path).stderr
+    assert cli_json(f"{line} --scramble", cwd=tmp_path)["vectors_in_error"] == 0
+
+
+def test_shaping_says_when_its_weight_was_not_used():
+    link = "--order 64qam --users 8 --antennas 64 --fft-size 128 --taps 4 --snr 20 --frames 4"
+    for command in ("link", "sweep"):
+        line = f"{command} {link} --method amp:shaping"
+        assert "did not use its shaping weight" in cli(f"{line}=100 --correlation 0.9").stderr
+        assert "shaping weight" not in cli(f"{line}=1").stderr
