@@ -109,6 +109,11 @@ def test_frames_that_were_counted_with_a_wrong_gain_get_no_new_ones_added(tmp_pa
     before, longer = path.read_bytes(), sweep.Scenario(frames=40, **settings)
     with pytest.raises(ValueError, match="gain of the true channel.* --redo zf"):
         sweep.run(longer, path)
+    with pytest.raises(ValueError, match="--redo zf"):
+        sweep.run(sweep.Scenario(frames=30, **settings | {"snr": 15}), path)
     assert path.read_bytes() == before
-    assert sweep.run(longer, path, redo="zf").points[1]["ber"] < stored[1]["ber"] / 3
-    assert sweep.run(sweep.Scenario(frames=41, **settings), path).points[1]["frames"] == 41
+    beside = sweep.run(sweep.Scenario(frames=2, **settings | {"method": "wf"}), path)
+    assert any("Points of zf are as an earlier release" in note for note in beside.notes)
+    [redone] = sweep.run(longer, path, redo="zf").curves()["zf", 16, 4, "qam"]
+    assert redone["ber"] < stored[1]["ber"] / 3
+    assert not sweep.run(sweep.Scenario(frames=41, **settings), path).notes

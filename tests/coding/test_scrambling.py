@@ -61,17 +61,20 @@ def test_soft_scrambling_gives_the_llrs_of_the_unscrambled_bits():
 def test_the_block_begins_again_with_each_frame_packet_and_burst(chunk):
     labels = np.random.default_rng(0).integers(8, size=(100, 2), dtype=np.uint8)
     tags = [
-        tag(33, "packet_len", pmt.from_long(30)),
+        tag(33, "packet_len", pmt.from_long(25)),
         tag(50, "note", pmt.PMT_T),
         tag(63, "tx_sob", pmt.PMT_T),
+        tag(71, "tx_eob", pmt.PMT_T),
     ]
     done = Rig(ob.scrambler(2, 8, 20, first_user=3), labels, tags).go(chunk)
-    parts = [ob.scramble(part, 8, 20, first_user=3) for part in np.split(labels, [33, 63])]
+    parts = [ob.scramble(part, 8, 20, first_user=3) for part in np.split(labels, [33, 58, 63, 72])]
     assert np.array_equal(done.output(), np.concatenate(parts))
     assert [(at, key) for at, key, _ in done.tags()] == [(t.offset, str(t.key)) for t in tags]
 
 
-@pytest.mark.parametrize(("frame_length", "lost"), [(42, 0), (42, 17), (100, 0), (21, 5), (84, 0)])
+@pytest.mark.parametrize(
+    ("frame_length", "lost"), [(42, 0), (42, 17), (100, 0), (21, 5), (84, 0), (84, 5)]
+)
 def test_it_follows_a_receivers_frames_only_if_they_are_its_own(frame_length, lost, caplog):
     labels = np.zeros((420, 1), np.uint8)
     sent = through(
@@ -91,8 +94,26 @@ def test_it_follows_a_receivers_frames_only_if_they_are_its_own(frame_length, lo
         blocks.vector_sink_b(),
     ).data()
     assert len(received) == 420 - lost
-    assert not any(received[:126] + received[-252:])
-    assert ("were lost or added" in caplog.text) == bool(lost)
+    can_recover = not lost or 42 % frame_length == 0
+    assert not any(received[:126])
+    assert any(received[-252:]) == ("has lost count" in caplog.text) == (not can_recover)
+
+
+@pytest.mark.parametrize("has_tags", [True, False])
+def test_packets_and_what_follows_them_come_back_with_or_without_their_tags(has_tags):
+    labels = np.random.default_rng(0).integers(4, size=(600, 1), dtype=np.uint8)
+    lengths = {0: 60, 60: 7, 67: 150, 300: 30, 508: 92}
+    tags = [tag(at, "packet_len", pmt.from_long(length)) for at, length in lengths.items()]
+    sender = [ob.scrambler(1, 4, 92), ob.psk_mapper(1, 4), ob.pilot_inserter(1, 4, 100)]
+    sent = through(source(labels, tags), *sender, blocks.vector_sink_c())
+    on_air = [t for t in sent.tags() if has_tags]
+    on_air += [
+        tag(t.offset, "found", pmt.PMT_T) for t in sent.tags() if str(t.key) == "frame_start"
+    ]
+    receiver = [ob.pilot_receiver(1, 4, 100, start_key="found"), ob.psk_slicer(1, 4)]
+    samples = source(np.array(sent.data())[:, None], on_air)
+    received = through(samples, *receiver, ob.scrambler(1, 4, 92), blocks.vector_sink_b())
+    assert received.data() == labels.ravel().tolist()
 
 
 @pytest.mark.parametrize("kind", ["text", "zeros", "repeated"])

@@ -122,6 +122,18 @@ def test_each_users_gain_shrinks_as_its_receptions_do(method, tmp_path):
     assert told == pytest.approx(gain * on_true / on_known, rel=0.04)
 
 
+@pytest.mark.parametrize("antennas", [6, 32])
+def test_in_ofdm_zero_forcings_gain_is_that_of_all_carriers(antennas, tmp_path):
+    np.save(tmp_path / "labels.npy", np.zeros((50, 4), int))
+    link = {"users": 4, "antennas": antennas, "fft_size": 64, "taps": 8, "csi_error": 0.2}
+    flags = f"--channel rayleigh --order 16qam --carriers 50 --method zf {flags_of(link)}"
+    [told] = cli_json(f"precode {flags} --labels labels.npy --out x.npy", cwd=tmp_path)["gains"]
+    taps = [ob.draw_channels(1, known=choice, **link)[0] for choice in (False, True)]
+    true, known = (np.fft.fft(each, 64, axis=0)[np.r_[-25:0, 1:26]] for each in taps)
+    shares = np.einsum("ckn,cnk->k", true, np.linalg.pinv(known)).real / 50
+    assert told == pytest.approx(ob.qam_gain_ofdm(taps[1], 50, 64, 16, "zf") * shares, rel=2e-3)
+
+
 @pytest.mark.parametrize(
     "flags",
     [

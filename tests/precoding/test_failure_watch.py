@@ -35,6 +35,7 @@ def failures(precode, *arguments, **keywords):
     [
         ("zeros", "amp-tabu", "64qam"),
         ("zeros", "zf-ob", "16qam"),
+        ("zeros", "zf-ob", "64qam"),
         ("repeated", "squid", "16qam"),
         ("the same for all users", "amp-tabu", "64qam"),
     ],
@@ -79,6 +80,32 @@ def test_options_and_the_channel_are_named_as_causes():
     assert "one of the options" in text
     _, [text] = failures(ob.precode, FLAT[[0, 1, 2, 3] * 2], symbols("random", "8psk"), 8)
     assert "too alike" in text
+
+
+def test_two_equal_users_among_many_and_a_few_vectors_of_zeros_are_noticed():
+    H = ob.draw_channels(1)[0]
+    H[1] = H[0]
+    S = constellation_of(8).points[payload("random", 100, 24, 3)]
+    assert "too alike" in failures(ob.precode, H, S)[1][0]
+    assert (
+        "scrambl"
+        in failures(ob.precode, FLAT, symbols("zeros", "64qam", 9), "64qam", "squid", snr_db=25)[1][
+            0
+        ]
+    )
+
+
+def test_a_whole_frame_function_gets_whole_frames_in_the_control_too():
+    lengths = set()
+
+    @ob.whole_frame
+    def signs_of_zf(H, S):
+        lengths.add(len(S))
+        return S @ np.linalg.pinv(H).T, 2.0
+
+    S = np.stack([symbols("random", "16qam", 3000), symbols("zeros", "16qam", 3000)])
+    assert failures(ob.precode, np.stack([FLAT, FLAT]), S, "16qam", signs_of_zf)[1]
+    assert lengths == {3000}
 
 
 def test_a_short_bad_stretch_in_a_long_call_is_found():

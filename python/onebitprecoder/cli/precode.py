@@ -157,7 +157,8 @@ def _with_progress(transmission: Transmission) -> Iterator[np.ndarray]:
 
 def _print_summary(description: str, report: Json, link: LinkSettings) -> None:
     print(
-        f"{description}: {report['vectors']} vectors, mean margin {report['mean_margin']:.4g}, "
+        f"{description}: {report['vectors']} samples for each antenna, "
+        f"mean margin {report['mean_margin']:.4g}, "
         f"{report['vectors_in_error']} of {report['data_vectors']} symbol vectors wrong even "
         "without noise"
     )

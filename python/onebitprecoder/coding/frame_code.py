@@ -91,7 +91,7 @@ class FrameCode:
 
 
 # By the order of the QAM, for a BLER of 1e-2. docs/coding.md has the method.
-_LOSS_WITHOUT_NR_MAPPING_DB = {16: 0.3, 64: 0.85, 256: 1.6}
+_LOSS_WITHOUT_NR_MAPPING_DB = {16: 0.3, 64: 0.9, 256: 1.7}
 
 
 def _label_order(width: int) -> list[int]:

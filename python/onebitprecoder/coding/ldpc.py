@@ -141,7 +141,7 @@ def fault_of(k: int, n: int) -> str | None:
 def code_for(k: int, n: int, bits_per_symbol: int, must_decode: bool = True) -> LdpcCode:
     """Refuses what the code cannot have, and names the nearest that it can."""
 
-    def fault(k: int, n: int) -> str | None:
+    def fault(k: int, n: int, must_decode: bool) -> str | None:
         if n % bits_per_symbol:
             return f"n is a multiple of the {bits_per_symbol} bits of a symbol"
         if reason := fault_of(k, n):
@@ -151,13 +151,13 @@ def code_for(k: int, n: int, bits_per_symbol: int, must_decode: bool = True) -> 
         return None
 
     checks.whole("bits_per_symbol", bits_per_symbol, 1, 16)
-    reason = fault(k, n)
+    reason = fault(k, n, must_decode)
     if reason is None:
         return LdpcCode(k, n, bits_per_symbol)
     near_k = min(max(k, LEAST_DATA_BITS), MOST_DATA_BITS)
     wanted = n if near_k == k else n * near_k / max(k, 1)
     lengths = sorted(range(near_k, 5 * near_k + 1), key=lambda length: abs(length - wanted))
-    near_n = next(length for length in lengths if not fault(near_k, length))
+    near_n = next(length for length in lengths if not fault(near_k, length, True))
     raise ValueError(
         f"the 5G LDPC code cannot have k={k} and n={n}, as {reason}; the nearest that it can is "
         f"k={near_k} and n={near_n}"

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 from .. import checks
 from ..signals import Constellation
@@ -49,7 +51,7 @@ def frame_code(
     frame_length: int,
     rate: float,
     nr_mapping: bool,
-    data_symbols: Callable[[int], int] = int,
+    data_symbols: Callable[[int], int] = lambda frame_length: frame_length,
     least_symbols: int = 1,
 ) -> FrameCode:
     """Raises if there is no such code. The error offers settings that have passed the same check.
@@ -57,52 +59,64 @@ def frame_code(
     `data_symbols` gives the symbols that a frame of some length has for the code, where pilots or
     OFDM make the two differ. `least_symbols` is as few as the receiver can work with.
     """
-    width = constellation.bits
+    frames = _Frames(constellation, data_symbols, least_symbols)
+    if not frames.have_code(frame_length, rate):
+        reason, offer = frames.fault(frame_length, rate), frames.offer(frame_length, rate)
+        raise ValueError(f"{reason}; {offer}")
+    symbols = data_symbols(frame_length)
+    code, codewords = _codeword(symbols, constellation.bits, rate)
+    return FrameCode(code, codewords, symbols, constellation, nr_mapping)
 
-    def is_too_short(length: int, rate: float) -> bool:
-        symbols = data_symbols(length)
-        return (
-            symbols < least_symbols or _codeword(symbols, width, rate)[0].k < ldpc.LEAST_DATA_BITS
-        )
 
-    def works(length: int, rate: float) -> bool:
-        if is_too_short(length, rate):
+@dataclass(frozen=True)
+class _Frames:
+    """A link's frames, of any length."""
+
+    constellation: Constellation
+    data_symbols: Callable[[int], int]
+    least_symbols: int
+
+    def _code(self, length: int, rate: float) -> LdpcCode:
+        return _codeword(self.data_symbols(length), self.constellation.bits, rate)[0]
+
+    def _are_too_short(self, length: int, rate: float) -> bool:
+        if self.data_symbols(length) < self.least_symbols:
+            return True
+        return self._code(length, rate).k < ldpc.LEAST_DATA_BITS
+
+    def have_code(self, length: int, rate: float) -> bool:
+        if rate != _allowed(rate) or self._are_too_short(length, rate):
             return False
-        code, _ = _codeword(data_symbols(length), width, rate)
-        return code.is_decodable
+        return self._code(length, rate).is_decodable
 
-    symbols, allowed_rate = (
-        data_symbols(frame_length),
-        min(max(rate, ldpc.LEAST_RATE), ldpc.MOST_RATE),
-    )
-    if rate == allowed_rate and works(frame_length, rate):
-        return FrameCode(*_codeword(symbols, width, rate), symbols, constellation, nr_mapping)
+    def fault(self, length: int, rate: float) -> str:
+        frame = f"{self.data_symbols(length)} symbols of {self.constellation.name}"
+        if rate != _allowed(rate):
+            return f"the 5G LDPC code cannot have code_rate {rate:g}"
+        if self._are_too_short(length, rate):
+            return f"{frame} are too few for a codeword of rate {rate:.3g}"
+        return f"in {frame}, a code_rate of {rate:.3g} sends too few parity bits to decode"
 
-    rates = [allowed_rate, *sorted((n / 100 for n in range(20, 96)), key=lambda x: abs(x - rate))]
-    longer = range(frame_length + 1, frame_length + _LONGER_FRAMES_TRIED)
-    candidates = [
-        (length, near_rate)
-        for near_rate in rates
-        for length in longer
-        if near_rate * data_symbols(length) * width >= ldpc.LEAST_DATA_BITS
-    ]
-    frame = f"{symbols} symbols of {constellation.name}"
-    if is_too_short(frame_length, allowed_rate):
-        reason = f"{frame} are too few for a codeword of rate {rate:.3g}"
-    else:
-        candidates = [(frame_length, near_rate) for near_rate in rates] + candidates
-        reason = f"in {frame}, a code_rate of {rate:.3g} sends too few parity bits to decode"
-    if rate != allowed_rate:
-        reason = f"the 5G LDPC code cannot have code_rate {rate:g}"
+    def offer(self, length: int, rate: float) -> str:
+        """The nearest rate for this length; or if the frame is too short, the nearest length."""
+        hundredths = (n / 100 for n in range(20, 96))
+        rates = [_allowed(rate), *sorted(hundredths, key=lambda near: abs(near - rate))]
+        if not self._are_too_short(length, rates[0]):
+            for near_rate in rates:
+                if self.have_code(length, near_rate):
+                    return f"the nearest is {near_rate:g}"
+        for near_rate, longer in product(rates, range(length + 1, length + _LONGER_FRAMES_TRIED)):
+            symbols = self.data_symbols(longer)
+            meets_rate = near_rate * symbols * self.constellation.bits >= ldpc.LEAST_DATA_BITS
+            if meets_rate and self.have_code(longer, near_rate):
+                with_rate = "" if near_rate == rate else f", at a code_rate of {near_rate:g}"
+                frame = f"{longer}, which has {symbols} data symbols"
+                return f"the nearest frame_length is {frame}{with_rate}"
+        return "try a longer frame"
 
-    near_length, near_rate = next(pair for pair in candidates if works(*pair))
-    if near_length == frame_length:
-        raise ValueError(f"{reason}; the nearest is {near_rate:g}")
-    with_rate = "" if near_rate == rate else f", at a code_rate of {near_rate:g}"
-    raise ValueError(
-        f"{reason}; the nearest frame_length is {near_length}, which has "
-        f"{data_symbols(near_length)} data symbols{with_rate}"
-    )
+
+def _allowed(rate: float) -> float:
+    return min(max(rate, ldpc.LEAST_RATE), ldpc.MOST_RATE)
 
 
 @lru_cache(maxsize=256)

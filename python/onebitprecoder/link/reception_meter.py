@@ -43,10 +43,12 @@ class ReceptionMeter:
         self._position += len(X)
         self._add_margins(received, S, gains, is_data=into_frame >= (self._link.pilots or 0))
 
-    def _add_ofdm(self, *new: np.ndarray) -> None:
+    def _add_ofdm(self, *arrays: np.ndarray) -> None:
+        """The arguments of add(). What is left after whole OFDM symbols waits for the next call."""
         assert self._plan and self._leakage
         grid = self._plan.grid
-        arrays = list(map(np.concatenate, zip(self._unfinished, new, strict=False))) or new
+        if self._unfinished:
+            arrays = tuple(map(np.concatenate, zip(self._unfinished, arrays, strict=True)))
         symbols = len(arrays[0]) // grid.length
         self._unfinished = [array[symbols * grid.length :].copy() for array in arrays]
         if not symbols:

@@ -12,7 +12,10 @@ class Revision(NamedTuple):
 
 
 def revision_of(link: LinkSettings) -> Revision:
-    """The latest change that may move this link's figures by more than sampling noise."""
+    """The latest change that may move this link's figures by more than sampling noise.
+
+    A later change gets the next number, and is tested for first.
+    """
     if link.has_pilots:
         return Revision(1, "the users' receivers have changed")
     is_known_exactly = not (link.csi_error or link.doppler or link.uplink_snr_db is not None)

@@ -63,7 +63,7 @@ def precode(
         with naming_the_frame(precoder.method.name, first):
             transmitter = transmitter_for(precoder, channels[batch])
             batches.append(transmitter.send(vectors, frames))
-        for warning in watch.warnings(transmitter, vectors, frames, batches[-1]):
+        for warning in watch.look_at(transmitter, vectors, frames, batches[-1]):
             warnings.warn(warning, stacklevel=2)
     shape = (*np.shape(S)[:-1], antennas)
     if not batches:

@@ -7,13 +7,14 @@ default options, and then a Rayleigh channel.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import draws
+from ..signals import Constellation
 from ..signals.randomness import looks_random
 from .notes import less_shaping_note
 from .precoder import Precoder
@@ -21,16 +22,22 @@ from .problem import FrameError
 from .spec import MethodSpec
 from .transmitter import Transmitter, as_complex64, transmitter_for
 
-_WINDOW = 2**14  # symbols, whose errors are judged together
-_LEAST_WRONG_VECTORS = 10  # in a window. Fewer may be chance
-# A control is sized to meet so many errors, if it does no better than the window. It is smaller
-# where the symbols look random, as a link that is simply too hard should not be slowed much.
-_ERRORS_IN_CONTROL = 400
-_ERRORS_IN_SMALL_CONTROL = 80
+# The errors are judged in windows of so many symbols, as soon as a window has enough of them.
+_WINDOW = 2**14
+_ENOUGH_WRONG_VECTORS = 10
+_ENOUGH_WRONG_SYMBOLS = 40  # in fewer vectors, which counts only if the symbols are not random
 _REST = 2**18  # symbols after a harmless window, in which only twice its error rate is judged
-_FAILING_SHARE = 0.1  # of the symbols. No method that aims at margins is used at such a rate
-_FAR_MORE_THAN_RANDOM = 1.5
-_FAR_MORE_THAN_USUAL = 10  # than with the default options, or on a Rayleigh channel
+# No method that aims at margins is used where such a share of all symbols, or of one user's, fail.
+_FAILING_SHARE, _FAILING_SHARE_OF_USER = 0.1, 0.3
+
+
+class _Standard(NamedTuple):
+    errors: int  # that a control is sized to meet, if it does no better than the window
+    odds_ratio: float  # the odds of an error must be so many times those in the control
+
+
+_FOR_PATTERNS = _Standard(errors=400, odds_ratio=2)
+_FOR_RANDOM_SYMBOLS = _Standard(errors=120, odds_ratio=10)
 
 
 @dataclass
@@ -48,11 +55,44 @@ class _Count:
     def share(self) -> float:
         return self.wrong / max(self.symbols, 1)
 
-    def is_surely_above(self, other: "_Count", factor: float) -> bool:
-        """By two standard errors on each side. Errors come in vectors, so those set the error."""
-        least = self.share * (1 - 2 / math.sqrt(self.wrong_vectors))
-        most = (other.wrong + 3) * (1 + 2 / math.sqrt(other.wrong_vectors + 3))
-        return least > factor * most / max(other.symbols, 1)
+    def odds_limits(self) -> tuple[float, float]:
+        """Of an error, by Wilson's interval at two deviations. A vector's errors count as one."""
+        trials = self.symbols * max(self.wrong_vectors, 1) / max(self.wrong, 1)
+        errors = self.share * trials
+        spread = 2 * math.sqrt(errors * (1 - self.share) + 1)
+        low, high = ((errors + 2 + side * spread) / (trials + 4) for side in (-1, 1))
+        return low / (1 - low), high / max(1 - high, 1e-12)
+
+    def is_far_above(self, control: "_Count", standard: _Standard) -> bool:
+        return self.odds_limits()[0] > standard.odds_ratio * control.odds_limits()[1]
+
+
+class _Window:
+    """The latest symbols, and their errors."""
+
+    def __init__(self) -> None:
+        self.count = _Count()
+        self.vectors = 0
+        self._symbols: list[np.ndarray] = []
+        self._is_wrong: list[np.ndarray] = []
+
+    def add(self, S: np.ndarray, is_active: np.ndarray, is_wrong: np.ndarray) -> None:
+        self.count.add(is_active, is_wrong)
+        self.vectors += len(S)
+        self._symbols.append(S)
+        self._is_wrong.append(is_wrong)
+
+    def has_pattern(self, constellation: Constellation) -> bool:
+        """A short run of bad symbols may not show in the whole window, but in its wrong vectors."""
+        S, is_wrong = np.concatenate(self._symbols), np.concatenate(self._is_wrong)
+        in_wrong_vectors = S[is_wrong.any(axis=1)]
+        return not (
+            looks_random(constellation, S) and looks_random(constellation, in_wrong_vectors)
+        )
+
+    def is_failing(self) -> bool:
+        worst_user = np.concatenate(self._is_wrong).mean(axis=0).max()
+        return self.count.share >= _FAILING_SHARE or worst_user >= _FAILING_SHARE_OF_USER
 
 
 class _Sent(NamedTuple):
@@ -73,96 +113,114 @@ class FailureWatch:
         self._begin()
 
     def _begin(self) -> None:
-        self._total, self._window = _Count(), _Count()
-        self._window_symbols: list[np.ndarray] = []
-        self._window_wrong_vectors: list[np.ndarray] = []
+        self._total, self._window = _Count(), _Window()
         self._harmless_share = 0.0
         self._symbols_to_rest = 0
 
-    def warnings(
+    def look_at(
         self, transmitter: Transmitter, S: np.ndarray, frames: np.ndarray, X: np.ndarray
-    ) -> Iterator[str]:
-        """Looks at the arguments and the result of one call of transmitter.send()."""
-        precoder = transmitter.precoder
+    ) -> list[str]:
+        """Takes the arguments and the result of one call of transmitter.send(). Gives warnings."""
+        precoder, warnings = transmitter.precoder, []
         if precoder is not self._precoder:
             self._precoder = precoder
             self._begin()
-        if not precoder.method.quantised or not len(S):  # without DACs, no symbols are too hard
-            return
-        if not self._has_warned_of_errors and (warning := self._look(transmitter, S, frames, X)):
+        can_fail = precoder.method.quantised and len(S)  # without DACs, no symbols are too hard
+        if (
+            can_fail
+            and not self._has_warned_of_errors
+            and (cause := self._count(transmitter, S, frames, X))
+        ):
             self._has_warned_of_errors = True
-            yield warning
+            warnings.append(
+                f"{precoder.spec.label} has failed: {self._total.wrong:,} of "
+                f"{self._total.symbols:,} symbols arrive wrong even without noise. {cause}"
+            )
         if transmitter.problem.less_shaped and not self._has_warned_of_shaping:
             self._has_warned_of_shaping = True
-            count = transmitter.problem.less_shaped.total()
-            yield less_shaping_note(precoder.spec.label, f"{count:,} or more of the OFDM symbols")
+            which = f"{transmitter.problem.less_shaped.total():,} or more of the OFDM symbols"
+            warnings.append(less_shaping_note(precoder.spec.label, which))
+        return warnings
 
-    def _look(
+    def _count(
         self, transmitter: Transmitter, S: np.ndarray, frames: np.ndarray, X: np.ndarray
     ) -> str | None:
+        """Counts the errors, a window at a time. Gives their likely cause if they are too many."""
         S = transmitter.problem.constellation.snapped(as_complex64(S))
         is_active, is_wrong = _judged(transmitter, S, frames, X)
         self._total.add(is_active, is_wrong)
-        carriers = _carriers(transmitter.precoder)
-        rows = max(_WINDOW // S.shape[1] // carriers, 1) * carriers
-        for start in range(0, len(S), rows):
-            part = slice(start, start + rows)
-            self._window.add(is_active[part], is_wrong[part])
-            self._window_symbols.append(S[part])
-            self._window_wrong_vectors.append(S[part][is_wrong[part].any(axis=1)])
-            if self._window.wrong_vectors >= _LEAST_WRONG_VECTORS:
-                sent = _Sent(transmitter, frames[part], is_active[part], is_wrong[part])
-                if cause := self._judge_window(sent):
-                    return (
-                        f"{transmitter.precoder.spec.label} has failed: {self._total.wrong:,} of "
-                        f"{self._total.symbols:,} symbols arrive wrong even without noise. {cause}"
-                    )
-            elif self._window.symbols < _WINDOW and len(self._window_symbols) < _WINDOW:
-                continue
-            self._symbols_to_rest -= self._window.symbols
-            self._window, self._window_symbols, self._window_wrong_vectors = _Count(), [], []
+        for part in _parts(transmitter.precoder, frames, users=S.shape[1]):
+            self._window.add(S[part], is_active[part], is_wrong[part])
+            sent = _Sent(transmitter, frames[part], is_active[part], is_wrong[part])
+            if (
+                sent.is_wrong.any()
+                and self._is_worth_judging()
+                and (cause := _cause(self._window, sent))
+            ):
+                return cause
+            self._close_window_if_due(S.shape[1])
         return None
 
-    def _judge_window(self, sent: _Sent) -> str | None:
-        """The likely cause of the window's errors; None if this link has no fewer to give."""
-        window, precoder = self._window, sent.transmitter.precoder
-        if self._symbols_to_rest > 0 and window.share < 2 * self._harmless_share:
-            return None
-        self._harmless_share, self._symbols_to_rest = window.share, _REST
-        is_failing = precoder.method.equalises_margins and window.share >= _FAILING_SHARE
-        # A short run of bad symbols may not show in the whole window, but in its wrong vectors.
-        is_random = all(
-            looks_random(precoder.constellation, np.concatenate(vectors))
-            for vectors in (self._window_symbols, self._window_wrong_vectors)
-        )
-        if is_random and not is_failing:
-            return None
-        errors = _ERRORS_IN_SMALL_CONTROL if is_random else _ERRORS_IN_CONTROL
-        control = _Control(sent, min(errors / window.share, 4 * window.symbols))
-        factor = _FAR_MORE_THAN_USUAL if is_random else _FAR_MORE_THAN_RANDOM
-        if window.is_surely_above(random := control.run(precoder), factor):
-            return (
-                f"Of random symbols, {random.wrong:,} in {random.symbols:,} do. The likely cause "
-                "is a payload that is not random, such as text or zeros. Use the scrambler block, "
-                "scramble() or --scramble; with a code, use nr_mapping."
-            )
-        return self._cause_in_the_link(control, precoder) if is_failing else None
+    def _is_worth_judging(self) -> bool:
+        count = self._window.count
+        if self._symbols_to_rest > 0 and count.share < 2 * self._harmless_share:
+            return False
+        return count.wrong_vectors >= _ENOUGH_WRONG_VECTORS or count.wrong >= _ENOUGH_WRONG_SYMBOLS
 
-    def _cause_in_the_link(self, control: "_Control", precoder: Precoder) -> str | None:
-        if precoder.spec.options:
-            precoder = _with_default_options(precoder)
-            if self._window.is_surely_above(usual := control.run(precoder), _FAR_MORE_THAN_USUAL):
-                return (
-                    f"With the method's default options, {usual.wrong:,} in {usual.symbols:,} do, "
-                    "so the likely cause is one of the options given."
-                )
-        usual = control.run(precoder, on_rayleigh=True)
-        if not self._window.is_surely_above(usual, _FAR_MORE_THAN_USUAL):
-            return None
+    def _close_window_if_due(self, users: int) -> None:
+        count = self._window.count
+        has_enough_errors = count.wrong_vectors >= _ENOUGH_WRONG_VECTORS
+        if has_enough_errors and self._is_worth_judging():  # so it was judged, and is harmless
+            self._harmless_share, self._symbols_to_rest = count.share, _REST
+        if has_enough_errors or self._window.vectors * users >= _WINDOW:
+            self._symbols_to_rest -= count.symbols
+            self._window = _Window()
+
+
+def _parts(precoder: Precoder, frames: np.ndarray, users: int) -> list[slice]:
+    """About a window of vectors each, in whole OFDM symbols; for a whole-frame function, frames."""
+    carriers = _carriers(precoder)
+    starts = list(range(0, len(frames), max(_WINDOW // users // carriers, 1) * carriers))
+    if precoder.method.whole_frame:
+        starts = np.flatnonzero(np.diff(frames, prepend=-1)).tolist()
+    return [slice(start, end) for start, end in pairwise([*starts, len(frames)])]
+
+
+def _cause(window: _Window, sent: _Sent) -> str | None:
+    """The likely cause of a window's errors; None if this link has no fewer to give."""
+    precoder, count = sent.transmitter.precoder, window.count
+    has_pattern = window.has_pattern(precoder.constellation)
+    is_failing = (
+        precoder.method.equalises_margins
+        and count.wrong_vectors >= _ENOUGH_WRONG_VECTORS
+        and window.is_failing()
+    )
+    if not (has_pattern or is_failing):
+        return None
+    standard = _FOR_PATTERNS if has_pattern else _FOR_RANDOM_SYMBOLS
+    control = _Control(sent, min(standard.errors / count.share, 4 * count.symbols))
+    if count.is_far_above(random := control.run(precoder), standard):
+        return (
+            f"Of random symbols, {random.wrong:,} in {random.symbols:,} do. The likely cause is a "
+            "payload that is not random, such as text or zeros. Use the scrambler block, "
+            "scramble() or --scramble, or with a code nr_mapping. If the payload is scrambled "
+            "already, its frames repeat, and longer ones may help."
+        )
+    if not is_failing:
+        return None
+    if precoder.spec.options:
+        precoder = _with_default_options(precoder)
+        if count.is_far_above(usual := control.run(precoder), _FOR_RANDOM_SYMBOLS):
+            return (
+                f"With the method's default options, {usual.wrong:,} in {usual.symbols:,} do, so "
+                "the likely cause is one of the options given."
+            )
+    if count.is_far_above(usual := control.run(precoder, on_rayleigh=True), _FOR_RANDOM_SYMBOLS):
         return (
             f"On a Rayleigh channel of this size, {usual.wrong:,} in {usual.symbols:,} do, so the "
             "likely cause is the channel: some users are too alike or too weak. Serve fewer users."
         )
+    return None
 
 
 class _Control:
@@ -177,7 +235,7 @@ class _Control:
         symbols_per_unit = sent.is_active[rows_of_units[wrong_units]].sum() / len(wrong_units)
         units = np.sort(np.resize(wrong_units, math.ceil(symbols / symbols_per_unit)))
         rows = rows_of_units[units].ravel()
-        if precoder.method.whole_frame:  # it may rely on the length of its frames
+        if precoder.method.whole_frame:
             rows = rows_of_units.ravel()
         used_frames, self._frames = np.unique(sent.frames[rows], return_inverse=True)
         self._H = sent.transmitter.H[used_frames]

@@ -26,20 +26,20 @@ class _PowerNeed(NamedTuple):
     cross_variance: np.ndarray  # the part of that which comes from pairs of users
 
 
-def inverse_gram(H: np.ndarray) -> np.ndarray:
+def inverse_gram(H: np.ndarray, ridge: float) -> np.ndarray:
     """About (H H^H)^-1, for (..., K, N) channels of about unit power."""
     gram = (H @ H.conj().swapaxes(-1, -2)).astype(complex)
     norms = np.sqrt(gram.real.diagonal(0, -2, -1))
     scale = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 1e-15)
     scales = scale[..., :, None] * scale[..., None, :]
     # The ridge gives up on users who are all but parallel, and spares the others.
-    return np.linalg.inv(gram * scales + 1e-3 * np.eye(H.shape[-2])) * scales
+    return np.linalg.inv(gram * scales + ridge * np.eye(H.shape[-2])) * scales
 
 
 def _zf_power_need(problem: Problem) -> _PowerNeed:
     H = problem.sampled_carriers.reshape(-1, problem.users, problem.antennas)
     with serial_blas():
-        inverse = inverse_gram(H)
+        inverse = inverse_gram(H, ridge=1e-3)
     diagonal = inverse.real.diagonal(0, 1, 2)
     diagonal_squares = (diagonal**2).sum(axis=1)
     cross = np.maximum((abs(inverse) ** 2).sum(axis=(1, 2)) - diagonal_squares, 0)

@@ -79,7 +79,7 @@ def precode_ofdm(
     with naming_the_frame(precoder.method.name, 0):
         transmitter = transmitter_for(precoder, taps[None])
         X = transmitter.send(vectors, frames)
-    for warning in FailureWatch().warnings(transmitter, vectors, frames, X):
+    for warning in FailureWatch().look_at(transmitter, vectors, frames, X):
         warnings.warn(warning, stacklevel=2)
     return X.reshape(*S.shape[:-2], grid.size, antennas)
 

@@ -79,21 +79,14 @@ class Problem:
         return self.H[frame].reshape(self.tap_count, self.users, self.antennas)
 
     @cached_property
-    def sampled_places(self) -> np.ndarray:
-        """In OFDM, the places of some evenly spaced carriers among all."""
-        grid = self.grid
-        assert grid
-        count = min(grid.carriers, 3 * self.tap_count, 48)
-        middles = (2 * np.arange(count) + 1) * grid.carriers // (2 * count)
-        return np.argsort(grid.bins)[middles]
-
-    @cached_property
     def sampled_carriers(self) -> np.ndarray:
-        """(F, C, K, N): each frame's channel on those carriers; C = 1 if flat."""
+        """(F, C, K, N): each frame's channel on some evenly spaced carriers; C = 1 if flat."""
         grid = self.grid
         if not grid:
             return self.H[:, None]
-        carriers = self.sampled_places
+        count = min(grid.carriers, 3 * self.tap_count, 48)
+        middles = (2 * np.arange(count) + 1) * grid.carriers // (2 * count)
+        carriers = np.argsort(grid.bins)[middles]
         with serial_blas():
             return np.array([grid.response(self.taps(f), carriers) for f in range(len(self.H))])
 

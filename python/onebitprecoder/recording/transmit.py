@@ -53,7 +53,7 @@ class Transmission:
                     X = transmitter.send(symbols, frames)
                     if not into_frame:  # a whole-frame function has its gain only now
                         gains = told_gains(transmitter, drawn, samples)
-                for warning in watch.warnings(transmitter, symbols, frames, X):
+                for warning in watch.look_at(transmitter, symbols, frames, X):
                     log.warning(warning)
                 self._meter.expect(as_complex64(symbols))
                 self._meter.add(

@@ -16,7 +16,7 @@ from ... import checks
 from . import GrTag, Pmt, buffers
 from .block import Port
 from .framed_block import FramedBlock
-from .tags import FRAME_START, GAIN, RELATIVE_GAINS, Tags
+from .tags import FRAME_SIZE, FRAME_START, GAIN, RELATIVE_GAINS, Tags
 
 
 class Marker(NamedTuple):
@@ -171,7 +171,7 @@ class Deframer(FramedBlock):
         """A length that a marker has given takes the place of the stretched one."""
         if key == RELATIVE_GAINS:  # it means nothing without the gain tag that it came with
             return self.forwards(GAIN)
-        return not (key == self.length_key and self._knows_packet)
+        return key != FRAME_SIZE and not (key == self.length_key and self._knows_packet)
 
     # The frames.
 
@@ -201,6 +201,7 @@ class Deframer(FramedBlock):
 
     def _tag_payload(self, by_item: dict[int, dict[str, Pmt]], start: int, length: int) -> None:
         """Tags a payload that begins at the output item `start`. Its padding gets no tags."""
+        self.tag(FRAME_SIZE, pmt.from_long(self.stretched(self.frame_size)), start)
         for item, tags in by_item.items():
             if item < length:
                 for key, value in tags.items():

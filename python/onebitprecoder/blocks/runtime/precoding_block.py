@@ -164,7 +164,7 @@ class PrecodingBlock(FramedBlock):
         self, transmitter: Transmitter, S: np.ndarray, frames: np.ndarray, X: np.ndarray
     ) -> None:
         """After each call of transmitter.send(): warns if the method has failed."""
-        for warning in self._failure_watch.warnings(transmitter, S, frames, X):
+        for warning in self._failure_watch.look_at(transmitter, S, frames, X):
             log.warning(f"{self.alias()}: {warning}")
         if self.watcher:
             self.watcher(S)

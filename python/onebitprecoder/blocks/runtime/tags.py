@@ -26,6 +26,7 @@ RELATIVE_GAINS = "relative_gains"  # beside that tag, if the users' gains differ
 VARIANCE = "noise_variance"  # of all in a sample that is not gain * s
 FRAME_START = "frame_start"  # on the first pilot of a frame, or the first sample of an OFDM symbol
 CODEWORD_START = "codeword_start"  # the same for a codeword, which may begin anywhere in a frame
+FRAME_SIZE = "frame_size"  # on the first item of a receiver's frame: the items of a whole one
 CHECKS_HELD = "checks_held"  # for each user, whether the decoder found a codeword
 MOTION = "channel_motion"  # how the true channel moves on from this item
 CHANGED = "setting_changed"  # its value is when the change was asked for, by time.monotonic()
@@ -40,6 +41,7 @@ PER_FRAME_KEYS = frozenset(
         VARIANCE,
         FRAME_START,
         CODEWORD_START,
+        FRAME_SIZE,
         CHECKS_HELD,
     ]
 )

@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterable
 
 from ...link.revision import revision_of
-from ...logs import log
 from ..fields import Point
 from ..scenario import Scenario
 from ..statistics.point_sums import PointSums
@@ -16,22 +15,22 @@ from ..storage.merge import method_name
 from .simulate import Task, simulate
 
 _MOST_FRAMES_RUN_AGAIN = 100
-_MOST_EXACT_BER_RATIO = 2.0
+_MOST_EXACT_BER_RATIO = 1.3
 _LEAST_BER_OF_INTEREST = 1e-9
 _MOST_ACLR_CHANGE_DB = 0.3
 
 
 def check_earlier_counts(scenario: Scenario, points: Iterable[PointSums]) -> None:
-    """Raises if a point that needs more frames cannot take them. A finished one gets a warning."""
-    curves: dict[tuple[int, str, int], list[PointSums]] = {}
-    changes_in_finished = set()
+    """Raises if new frames would join a curve that an earlier release counted differently.
+
+    `points` also has the stored points at SNRs that the scenario leaves out, marked as stopped.
+    """
+    points = list(points)
+    growing = {(point.key.link, point.key.method) for point in points if not point.stopped}
+    curves: dict[tuple[int, str, int], list[PointSums]] = {}  # the points that share their frames
     for point in points:
-        latest = revision_of(point.link)
-        if point.revision == latest.number:
-            continue
-        if point.stopped:
-            changes_in_finished.add(latest.change)
-        else:
+        is_earlier = point.frames and point.revision < revision_of(point.link).number
+        if is_earlier and (point.key.link, point.key.method) in growing:
             curves.setdefault((point.key.link, point.key.method, point.frames), []).append(point)
 
     differing = [curve[0] for curve in curves.values() if not _repeats(scenario, curve)]
@@ -46,16 +45,12 @@ def check_earlier_counts(scenario: Scenario, points: Iterable[PointSums]) -> Non
     for curve in curves.values():
         for point in curve:
             point.revision = revision_of(point.link).number
-    for change in sorted(changes_in_finished):
-        log.warning(
-            f"some points are shown as an earlier release counted them, and since then {change}; "
-            "--redo runs a method's points anew"
-        )
 
 
 def _repeats(scenario: Scenario, curve: list[PointSums]) -> bool:
     """Whether today's code gives the stored figures. The points share their frames."""
     first = curve[0]
+    curve = sorted(curve, key=lambda point: point.key.snr_db)
     if first.frames > _MOST_FRAMES_RUN_AGAIN:
         return False
     label, snrs = first.key.method, [point.key.snr_db for point in curve]
@@ -65,7 +60,7 @@ def _repeats(scenario: Scenario, curve: list[PointSums]) -> bool:
     for stored in curve:
         anew = PointSums(stored.key, stored.link, stored.dependence)
         anew.add(outcomes[label, stored.key.snr_db], slice(None))
-        if not _agree(stored.figures(), anew.figures()):
+        if stored.stopped != "skipped" and not _agree(stored.figures(), anew.figures()):
             return False
     return True
 

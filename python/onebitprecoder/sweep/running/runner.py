@@ -71,7 +71,7 @@ def run(
         if reuse:
             store.take_points_from(reuse)
         state.apply_rules()
-        check_earlier_counts(scenario, state.points.values())
+        check_earlier_counts(scenario, store.all_points())
         try:
             with open_pool(scheduler, threads) as pool, interrupts.deferred() as interrupted:
                 _Dispatcher(state, pool, store, progress or bar).run(interrupted)

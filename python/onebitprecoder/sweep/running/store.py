@@ -3,7 +3,7 @@
 import math
 import os
 import platform
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
 from functools import cached_property
@@ -14,6 +14,7 @@ import numpy as np
 import scipy
 
 from ...link.notes import notes_on, weak_user_notes
+from ...link.revision import revision_of
 from ...logs import log
 from ...precoding.notes import less_shaping_note
 from ...precoding.registry import REGISTRY
@@ -21,6 +22,7 @@ from ...version import __version__
 from ..fields import Json
 from ..scenario import PointKey
 from ..statistics.interval import CONFIDENCE
+from ..statistics.point_sums import PointSums
 from ..storage import merge
 from ..storage.lock import locked
 from ..storage.result import FORMAT, FORMAT_VERSION, Result
@@ -54,6 +56,7 @@ class Store:
         self._cleanup = ExitStack()
         self._resumed: Json | None = None
         self._last_saved: Json = {}
+        self._left_out: list[PointSums] = []  # stored points that may be of an earlier revision
         self._versions: dict[str, list[str]] = {"simd": []}  # all that had a part in the counts
 
     @property
@@ -83,6 +86,7 @@ class Store:
         try:
             earlier = self._without_redone(earlier)
             self._restore(earlier)
+            self._keep_left_out(earlier)
         except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
             raise ValueError(f"{path} is damaged, and cannot be resumed: {error}") from None
         check_own_functions(earlier, self._state.scenario)
@@ -103,17 +107,36 @@ class Store:
         return Result(merge.without_methods(result.data, redone)) if redone else result
 
     def _restore(self, other: Result) -> None:
-        scenario = self._state.scenario
-        link_at = {tuple(link.coordinates().values()): i for i, link in enumerate(scenario.links)}
-        for point, state in zip(other.points, other.data["state"], strict=True):
-            place = merge.place_of(point)
-            if place.link not in link_at:
-                continue
-            sums = self._state.points.get(PointKey(link_at[place.link], place.method, place.snr_db))
+        for key, state in self._of_this_scenarios_links(other.data):
+            sums = self._state.points.get(key)
             if sums and sums.frames < state["frames"]:
                 sums.restore(state)
         for name, versions in other.data["versions"].items():
             self._versions[name] = list(dict.fromkeys([*self._versions.get(name, []), *versions]))
+
+    def _of_this_scenarios_links(self, data: Json) -> Iterator[tuple[PointKey, Json]]:
+        """The keys and the states of a result's points."""
+        links = self._state.scenario.links
+        link_at = {tuple(link.coordinates().values()): i for i, link in enumerate(links)}
+        for point, state in zip(data["points"], data["state"], strict=True):
+            place = merge.place_of(point)
+            if place.link in link_at:
+                yield PointKey(link_at[place.link], place.method, place.snr_db), state
+
+    def all_points(self) -> list[PointSums]:
+        """Those of the sweep, and the stored ones that it leaves out."""
+        return [*self._state.points.values(), *self._left_out]
+
+    def _keep_left_out(self, earlier: Result) -> None:
+        links = self._state.scenario.links
+        dependences = [link.dependence() for link in links]
+        for key, state in self._of_this_scenarios_links(earlier.data):
+            if key not in self._state.points and revision_of(links[key.link]).number:
+                self._left_out.append(
+                    sums := PointSums(key, links[key.link], dependences[key.link])
+                )
+                sums.restore(state)
+                sums.stopped = "left out"
 
     def note_versions(self, reply: Reply) -> None:
         """Notes what a reply was computed with."""
@@ -189,8 +212,16 @@ class Store:
             frames = min((point.frames for point in measured), default=0)
             notes += notes_on(link, frames, has_floor=bool(floors) and all(floors))
             if link.code and (note := link.code.mapping_note()):
-                notes.append(note)
-        return list(dict.fromkeys(notes + self._shaping_notes()))
+                notes.append(note + " A sweep needs a new result file for that.")
+        return list(dict.fromkeys(notes + self._shaping_notes() + self._revision_notes()))
+
+    def _revision_notes(self) -> list[str]:
+        return [
+            f"Points of {point.key.method} are as an earlier release counted them, and since then "
+            f"{latest.change}. --redo runs a method's points anew."
+            for point in self.all_points()
+            if point.frames and point.revision < (latest := revision_of(point.link)).number
+        ]
 
     def _shaping_notes(self) -> list[str]:
         worst: dict[str, float] = {}

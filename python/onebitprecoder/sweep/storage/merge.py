@@ -30,6 +30,8 @@ def differences(earlier: Result, scenario: Scenario, along_axes: bool = True) ->
     there, here = earlier.scenario, scenario.identity()
     may_differ = _MAY_GROW if along_axes else (*_MAY_GROW, *AXES)
     there, here = (_without(may_differ, identity) for identity in (there, here))
+    for identity in (there, here):
+        identity["nr_mapping"] = "on" if identity.get("nr_mapping") else "off"
     return [
         f"{name} is {_brief(there.get(name))} there and {_brief(here.get(name))} here"
         for name in here | there
