@@ -54,14 +54,21 @@ def falm_trace() -> None:
 
 
 def block_errors() -> None:
-    """Also prints the SNR for a BLER of 1e-2, and the one at which the rate reaches 3/4."""
-    figure = Figure(figsize=(9.5, 3.4), layout="constrained")
-    snrs = {"8psk": "0:0.5:8", "16psk": "4:0.5:15", "16qam": "2:0.5:11"}
-    for axes, order in zip(figure.subplots(1, 3, sharey=True), snrs, strict=True):
+    """Also prints the SNR for a BLER of 1e-2, and the one at which an ideal code would work."""
+    figure = Figure(figsize=(9.5, 6), layout="constrained")
+    snrs = {
+        ("1/2", "8psk"): "-5:0.5:4",
+        ("1/2", "16psk"): "-2:0.5:8",
+        ("1/2", "16qam"): "-3:0.5:6",
+        ("3/4", "8psk"): "0:0.5:8",
+        ("3/4", "16psk"): "4:0.5:15",
+        ("3/4", "16qam"): "2:0.5:11",
+    }
+    for axes, (code_rate, order) in zip(figure.subplots(2, 3, sharey=True).flat, snrs, strict=True):
         tuned = "amp-tabu:sharpness=2" + (":backoff_db=-1" if "qam" in order else "")
         methods = f"wf,squid,falm,amp-tabu,{tuned}"
-        link = {"order": order, "code_rate": 0.75, "frames": 100, "seed": 31}
-        scenario = ob.sweep.Scenario(method=methods, snr=snrs[order], **link)
+        link = {"order": order, "code_rate": code_rate, "frames": 100, "seed": 31}
+        scenario = ob.sweep.Scenario(method=methods, snr=snrs[code_rate, order], **link)
         constellation = scenario.channel.constellation
         for curve in ob.sweep.run(scenario).curves().values():
             label = curve[0]["method"]
@@ -69,8 +76,9 @@ def block_errors() -> None:
                 np.array([point[name] for point in curve], float)
                 for name in ("snr_db", "rate", "bler")
             )
-            ideal = np.interp(0.75 * constellation.bits, rate, snr)
+            ideal = np.interp(scenario.channel.code_rate * constellation.bits, rate, snr)
             print(
+                code_rate,
                 order,
                 label,
                 np.round(ob.sweep.snr_at(curve, 1e-2, "bler") or np.nan, 2),
@@ -83,14 +91,33 @@ def block_errors() -> None:
             colour = STYLES[method][1]
             axes.semilogy(snr, bler, "--" if options else "-", color=colour, lw=1.1, label=name)
             axes.axvline(ideal, color=colour, linestyle=":", lw=0.9)
-        axes.set(title=constellation.name, xlabel="SNR (dB)", ylim=(1e-3, 1.2))
+        axes.set(
+            title=f"{constellation.name}, rate {code_rate}", xlabel="SNR (dB)", ylim=(1e-3, 1.2)
+        )
         axes.grid(alpha=0.25)
-    figure.axes[0].set_ylabel("Block error rate")
+    for axes in figure.axes[::3]:
+        axes.set_ylabel("Block error rate")
     figure.legend(
         *figure.axes[0].get_legend_handles_labels(), loc="lower center", ncols=5, fontsize=8
     )
-    figure.get_layout_engine().set(rect=(0, 0.09, 1, 0.91))
+    figure.get_layout_engine().set(rect=(0, 0.05, 1, 0.95))
     figure.savefig(IMAGES / "bler.png", dpi=110)
+
+
+def mapping_losses() -> None:
+    """Prints the SNR that the code needs without nr_mapping, over that with it."""
+    link = {"method": "zf", "users": 16, "frames": 500, "seed": 31}
+    for order, lowest in (("16qam", -3), ("64qam", 1), ("256qam", 5)):
+        for code_rate, shift in (("1/2", 0), ("3/4", 4)):
+            snr = np.arange(lowest + shift, lowest + shift + 7, 0.25)
+            scenarios = (
+                ob.sweep.Scenario(order=order, code_rate=code_rate, snr=snr, nr_mapping=on, **link)
+                for on in (True, False)
+            )
+            with_it, without = (
+                ob.sweep.snr_at(ob.sweep.run(each).points, 1e-2, "bler") for each in scenarios
+            )
+            print(order, code_rate, f"{with_it:.2f}", f"{without - with_it:.2f}")
 
 
 def shaping() -> None:
@@ -129,4 +156,5 @@ if __name__ == "__main__":
     wedge()
     falm_trace()
     block_errors()
+    mapping_losses()
     shaping()
