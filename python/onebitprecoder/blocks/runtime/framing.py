@@ -119,7 +119,7 @@ class Deframer(FramedBlock):
         self._output_width = output_port.width
         self._each_frame = checks.flag("each_frame", each_frame)
         self._waits_at_start = checks.flag("wait", wait) or each_frame
-        self._has_met_marker = False
+        self._has_met_marker = self._has_met_start = False
         self._spans: dict[int, range] = {}  # the output items of each frame of the last convert()
         self._frame_length = frame_size  # of those frames
         self._begin()
@@ -201,7 +201,8 @@ class Deframer(FramedBlock):
 
     def _tag_payload(self, by_item: dict[int, dict[str, Pmt]], start: int, length: int) -> None:
         """Tags a payload that begins at the output item `start`. Its padding gets no tags."""
-        self.tag(FRAME_SIZE, pmt.from_long(self.stretched(self.frame_size)), start)
+        if self._has_met_start:  # otherwise this block only counts, as those behind it can too
+            self.tag(FRAME_SIZE, pmt.from_long(self.stretched(self.frame_size)), start)
         for item, tags in by_item.items():
             if item < length:
                 for key, value in tags.items():
@@ -211,6 +212,7 @@ class Deframer(FramedBlock):
         if marker and marker.layout != self._layout:
             raise ValueError(f"the sender has {marker.layout}, but this block has {self._layout}")
         has_start = self._start_key in tags or self.length_key in tags
+        self._has_met_start |= self._start_key in tags
         joins_late = not (has_start or self._has_begun) and self.is_cut_by_start_tag
         if joins_late or (self._is_waiting and self._start_key not in tags):
             return False
