@@ -85,8 +85,8 @@ templates:
         length_key=${length_key},
     )
 documentation: |
-  Finds each user's gain, phase, carrier offset and noise variance in each frame: first from the
-  pilots, then also from its own decisions.
+  Finds each user's gain, phase, carrier offset and noise variance in each frame, from the pilots and
+  the data together.
 
   Input: K complex receptions.
 

@@ -58,6 +58,11 @@ def score(
     /,
 ) -> tuple[_Array, _Array]: ...
 
+# receivers.cc
+def estimate_channels(
+    layout: object, alphabet: object, frames: _Array, pilots: _Array, execution: Execution, /
+) -> _Array: ...
+
 # solvers.cc
 def falm(problem: Problem, S: _Array, frames: _Array, settings: object, /) -> _Array: ...
 def falm_trace(

@@ -85,6 +85,7 @@ void run(const py::object& caller, const Kernel& kernel) {
 void bind_arrays(py::module_& m);
 void bind_coding(py::module_& m);
 void bind_link(py::module_& m);
+void bind_receivers(py::module_& m);
 void bind_solvers(py::module_& m);
 
 }  // namespace onebit::glue

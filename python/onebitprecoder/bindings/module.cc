@@ -24,5 +24,6 @@ PYBIND11_MODULE(_native, m) {
   glue::bind_arrays(m);
   glue::bind_coding(m);
   glue::bind_link(m);
+  glue::bind_receivers(m);
   glue::bind_solvers(m);
 }

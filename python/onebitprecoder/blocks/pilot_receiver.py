@@ -4,6 +4,7 @@ import numpy as np
 
 from .. import checks
 from ..receivers import DEFAULT_PILOTS, estimate
+from ..receivers.flat import derotated_data
 from ..receivers.pilots import PilotFrames, check_offset_can_be_told
 from ..signals import constellation_of
 from .runtime.block import complex_port
@@ -68,8 +69,8 @@ class pilot_receiver(Deframer):
         if frames.shape[1] <= len(self.pilots):
             return Unframed(frames[:, :0], [])
         found = estimate(self._frames.constellation, frames, self.pilots, self._max_cfo)
-        data = found.equalised(frames)[:, len(self.pilots) :]
-        return Unframed(data, tags_for_slicers(found.variance / found.gain**2))
+        [data] = derotated_data(found, len(self.pilots), frames)
+        return Unframed(found.scaled(data), tags_for_slicers(found.variance / found.gain**2))
 
     def framed_length(self, payload: int) -> int:
         return self._frames.with_pilots(payload)

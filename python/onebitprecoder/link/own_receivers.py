@@ -6,6 +6,7 @@ import numpy as np
 
 from ..channels import add_noise
 from ..receivers import estimate
+from ..receivers.flat import derotated_data
 from ..receivers.ofdm import OfdmReceiver
 from .frames import Delivery, FrameBatch
 
@@ -25,31 +26,16 @@ def receive(batch: FrameBatch, delivery: Delivery, variance: float) -> Heard:
     if oscillators := link.oscillators:
         start = batch.first * link.samples_per_frame
         signal = oscillators.rotate(signal.reshape(-1, link.users), start).reshape(signal.shape)
-    samples = add_noise(signal, batch.noise, variance)
+    samples, noise = add_noise(signal, batch.noise, variance), batch.noise
     if plan := link.carrier_plan:
         receiver = OfdmReceiver(link.constellation, plan, range(link.users), link.max_cfo)
-        shape = (-1, plan.grid.length, link.users)
-        return _in_ofdm(receiver, *(each.reshape(shape) for each in (samples, signal, batch.noise)))
-    found = estimate(link.constellation, samples, batch.symbols[0, : link.pilots], link.max_cfo)
-    parts = found.equalised(samples), found.derotated(signal), found.derotated(batch.noise)
-    equalised, signal, noise = (np.ascontiguousarray(each[:, link.pilots :]) for each in parts)
-    return Heard(equalised, signal, noise, found.gain, found.variance)
-
-
-def _in_ofdm(
-    receiver: OfdmReceiver, samples: np.ndarray, signal: np.ndarray, noise: np.ndarray
-) -> Heard:
-    """Each array is (E, prefix + fft_size, K)."""
-    estimates = [receiver.estimate(symbol) for symbol in samples]
-
-    def on_data_carriers(symbols: np.ndarray) -> np.ndarray:
-        carriers = [receiver.carriers(*pair) for pair in zip(symbols, estimates, strict=True)]
-        return np.array(carriers, np.complex64)[:, receiver.plan.data_places].copy()
-
-    return Heard(
-        np.array([receiver.equalised(*pair) for pair in zip(samples, estimates, strict=True)]),
-        on_data_carriers(signal),
-        on_data_carriers(noise),
-        np.array([found.gain for found in estimates]),
-        np.array([found.variance for found in estimates]),
-    )
+        by_symbol = (-1, plan.grid.length, link.users)
+        samples, signal, noise = (each.reshape(by_symbol) for each in (samples, signal, noise))
+        found = receiver.estimate(samples)
+        samples, signal, noise = receiver.data_carriers(found, samples, signal, noise)
+    else:
+        pilots = batch.symbols[0, : link.pilots]
+        found = estimate(link.constellation, samples, pilots, link.max_cfo)
+        samples, signal, noise = derotated_data(found, len(pilots), samples, signal, noise)
+    signal, noise = signal.astype(np.complex64), noise.astype(np.complex64)
+    return Heard(found.scaled(samples), signal, noise, found.gain, found.variance)

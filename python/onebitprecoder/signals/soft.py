@@ -91,40 +91,6 @@ def known_moments(constellation: Constellation, symbols: np.ndarray) -> Moments:
     return Moments(counts, counts * parts, counts * parts**2)
 
 
-def posterior_moments(
-    constellation: Constellation, samples: np.ndarray, gain: Gain, variance: Variance
-) -> Moments:
-    moments = np.empty((len(Moments._fields), 2, *samples.shape))
-    for points, likelihoods in _likelihoods(constellation, samples, gain, variance):
-        likelihoods /= likelihoods.sum(axis=0)
-        parts = [0, 1]  # those that this axis decides: the real and the imaginary one
-        if constellation.modulation == "qam":
-            parts = [0] if points.real.any() else [1]
-        of_points = np.array(known_moments(constellation, points))[:, parts]
-        moments[:, parts] = np.einsum("wpm,m...->wp...", of_points, likelihoods)
-    return Moments(*moments)
-
-
 def spreads_radially(constellation: Constellation) -> bool:
     """Whether the wedges are so narrow that a precoder's receptions lie along lines."""
     return constellation.modulation == "psk" and constellation.order >= 16
-
-
-def tangential_variance(
-    constellation: Constellation, samples: np.ndarray, gain: Gain, variance: np.ndarray
-) -> np.ndarray:
-    """Fits a PSK user's variance again, to the part of its (..., T, K) samples across the symbols.
-
-    A spread along the symbol does no harm, and counting it would make the LLRs too small.
-    Where noise blurs the symbols into a ring, these few steps leave the variance about as it is.
-    """
-    squares = np.square(samples, dtype=complex)
-    powers = abs(squares)
-    for _ in range(9):
-        [(points, likelihoods)] = _likelihoods(constellation, samples, gain, variance)
-        # 2 Im(y conj(s))^2 = |y|^2 - Re(y^2 conj(s)^2)
-        weighted = np.einsum("m,m...->...", points.conj() ** 2, likelihoods)
-        mean_conjugate_square = weighted / likelihoods.sum(axis=0)
-        twice_across = powers - (squares * mean_conjugate_square).real
-        variance = np.maximum(twice_across.mean(axis=-2, keepdims=True), 0) + 1e-7 * np.square(gain)
-    return variance

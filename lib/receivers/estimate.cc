@@ -1,0 +1,264 @@
+// The estimate is the highest peak of the posterior that is reached from two kinds of start:
+//
+// 1. The pilots' own peaks. From each, a growing window of data is taken in. That suits a high SNR.
+// 2. The peaks of the data's harmonic over the whole frame. That suits a long frame at a low SNR.
+#include "receivers/estimate.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "receivers/estimate.cc"
+#include <hwy/foreach_target.h>
+
+#include "receivers/ascent-inl.h"
+#include "receivers/search-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace onebit::HWY_NAMESPACE {
+namespace {
+
+constexpr size_t kMostSearched = 1 << 15;  // data symbols in the harmonic
+constexpr size_t kGrowth = 3;              // from one window to the next
+constexpr int kStepsOnTheWay = 4;          // on the pilots, and on a window that is not the last
+constexpr int kLastSteps = 30;
+constexpr double kPartsFitted = 3;  // the phase, the slope and the gain
+
+// The data symbols that a climb from the pilots begins with. For QAM, slopes are first scanned on
+// them. A longer window makes that surer, but is only affordable where the slopes are few.
+size_t first_window_for(const FrameLayout& layout, const Alphabet& alphabet) {
+  constexpr size_t kShort = 96, kLong = 320;
+  constexpr double kMostTurn = 8;  // in radians, between the least and the greatest slope
+  const bool has_few_slopes =
+      layout.fft_size || (layout.most_slope - layout.least_slope) * kLong < kMostTurn;
+  const size_t window = alphabet.has_levels() && has_few_slopes ? kLong : kShort;
+  return std::min(window, layout.positions.size() - layout.pilots);
+}
+
+class Estimator {
+ public:
+  Estimator(const FrameLayout& layout, const Alphabet& alphabet)
+      : alphabet_(alphabet),
+        frame_(layout),
+        posterior_(frame_, alphabet),
+        first_window_(first_window_for(layout, alphabet)),
+        searched_(std::min(frame_.data, kMostSearched)),
+        pilot_search_(frame_, posterior_),
+        harmonic_search_(frame_, alphabet, posterior_, searched_),
+        extent_(frame_.extent(frame_.data)) {}
+
+  Estimate run(View<const std::complex<double>> samples, View<const Complex> pilots, size_t user) {
+    const double scale = frame_.read(samples, pilots, user);
+    if (scale == 0) return {0, 0, 0, 1, 1};
+    peaks_.clear();
+    const PilotPeaks of_pilots = pilot_search_.run();
+    for (const Candidate& peak : of_pilots.peaks) {
+      const Values on_pilots = ascend(posterior_, peak.at, 0, kStepsOnTheWay).at;
+      if (alphabet_.has_levels()) {
+        for (const Candidate& start : scanned_starts(on_pilots)) climb(start.at, first_window_);
+      } else {
+        climb(on_pilots, first_window_);
+      }
+    }
+    for (const Candidate& start : harmonic_starts(of_pilots)) climb(start.at, searched_);
+    return as_estimate(best(), scale);
+  }
+
+ private:
+  // QAM's posterior has narrow peaks that its harmonic does not show in a short frame. So the
+  // slopes about the pilots' own are tried one by one, with and without overshoot.
+  std::vector<Candidate> scanned_starts(const Values& on_pilots) {
+    constexpr size_t kMostStarts = 3;
+    constexpr double kMargin = 5;  // in nats
+    std::vector<Candidate> starts = scan_slopes(on_pilots);
+    for (const Candidate& start : scan_slopes(with_first_overshoot(on_pilots)))
+      starts.push_back(start);
+    keep_best(starts, kMostStarts, kMargin);
+    return starts;
+  }
+
+  // The peaks of the first window's posterior along the slope.
+  std::vector<Candidate> scan_slopes(Values at) {
+    constexpr double kDeviations = 4;  // of the pilots' slope, that are scanned to each side
+    const double middle = at[kSlope];
+    // A few pilots may show too little noise, which would make the scan too narrow and too strict.
+    at[kLogNoise] = std::max(at[kLogNoise], std::log(posterior_.typical_variance) / 2);
+    const double span = kDeviations / std::sqrt(posterior_.evaluate(at, 0).certain[kSlope][kSlope]);
+    const auto [first_place, last_place] = frame_.extent(first_window_);
+    const double step = peak_width(at) / std::max(-first_place, last_place);
+    const int steps_down =
+        int(std::clamp(at[kSlope] - frame_.layout.least_slope, 0.0, span) / step);
+    const int steps_up = int(std::clamp(frame_.layout.most_slope - at[kSlope], 0.0, span) / step);
+
+    std::vector<Candidate> tried, peaks;
+    std::vector<double> scores;
+    for (int n = -steps_down; n <= steps_up; ++n) {
+      at[kSlope] = middle + n * step;
+      scores.push_back(posterior_.evaluate(at, first_window_).value);
+      tried.push_back({at, scores.back()});
+    }
+    for (size_t i = 0; i < tried.size(); ++i)
+      if (is_peak(scores, i)) peaks.push_back(tried[i]);
+    return peaks;
+  }
+
+  // A first overshoot that is too large only blurs QAM's outermost levels, while one that is too
+  // small would pull the gain up.
+  Values with_first_overshoot(Values at) const {
+    constexpr double kLeastOvershoot = 0.2;
+    const double outer_level = alphabet_.levels.back();
+    at[kShape] = kLeastOvershoot;
+    if (alphabet_.levels.size() == 4) {
+      // Each pilot of 16-QAM has an outermost level, so the pilots' gain includes the overshoot.
+      at[kLogGain] -= std::log(1 + at[kShape] * outer_level);
+      return at;
+    }
+    // The other pilots have none, so an overshoot shows as power that their gain does not explain.
+    const double excess = std::max(signal_power(at) / std::exp(2 * at[kLogGain]) - 1, 0.0);
+    const double outer_parts = 4 / double(alphabet_.levels.size());  // of a sample's two parts
+    const double reached = std::sqrt(outer_level * outer_level + excess / outer_parts);
+    at[kShape] = std::clamp(reached - outer_level, kLeastOvershoot, kMostShape);
+    return at;
+  }
+
+  // The harmonic's best peaks, but for those that have been climbed or that lie far too low.
+  std::vector<Candidate> harmonic_starts(const PilotPeaks& of_pilots) {
+    constexpr size_t kMostStarts = 3;
+    // How far a climb may rise, in nats: for its angles, and for its sizes in each sample.
+    constexpr double kRise = 5, kRisePerSample = 0.03;
+    const double lowest = best().value - kRise - kRisePerSample * double(frame_.data);
+    std::vector<Candidate> starts;
+    for (const Candidate& sizes : likely_sizes(of_pilots.peaks.front().at)) {
+      for (Candidate start : harmonic_search_.run(sizes.at, of_pilots)) {
+        if (is_near_any(start.at, peaks_) || is_near_any(start.at, starts)) continue;
+        start.score = posterior_.evaluate(start.at, searched_).value;
+        if (start.score > lowest || searched_ < frame_.data) starts.push_back(start);
+      }
+    }
+    keep_best(starts, kMostStarts, HUGE_VAL);
+    return starts;
+  }
+
+  // The gain, the noise and the shape with which to weigh the harmonic. For points on a circle,
+  // those of the best peak so far will do, even if its phase is wrong. But QAM's harmonic changes
+  // so much with the overshoot that it can change its sign. So each overshoot that the pilots allow
+  // is tried, with the gain that the frame's power then gives.
+  std::vector<Candidate> likely_sizes(const Values& on_pilots) {
+    // The pilots show too little noise, the more so the fewer they are.
+    const double allowance = 2.5 / (2 * double(frame_.pilots) - 1);
+    constexpr double kMargin = 7;  // in nats
+    if (!alphabet_.has_levels()) return {{best().at, 0}};
+    Values at = on_pilots;
+    at[kOffset] = best().at[kOffset];
+    // With a wrong phase, the best peak has far more noise than the pilots show.
+    at[kLogNoise] = std::min(best().at[kLogNoise], at[kLogNoise] + allowance);
+    std::vector<Candidate> sizes;
+    for (size_t i = 0; i < alphabet_.overshoots.size(); ++i) {
+      at[kShape] = alphabet_.overshoots[i];
+      at[kLogGain] = std::log(signal_power(at) / alphabet_.powers[i]) / 2;
+      sizes.push_back({at, posterior_.evaluate(at, 0).value});
+    }
+    keep_best(sizes, sizes.size(), kMargin);
+    return sizes;
+  }
+
+  // What the noise leaves of the frame's unit power.
+  static double signal_power(const Values& at) {
+    constexpr double kLeast = 0.05;
+    return std::max(1 - 2 * std::exp(2 * at[kLogNoise]), kLeast);
+  }
+
+  // Climbs on `window` data symbols, then on ever more, and adds the peak that it reaches.
+  void climb(Values at, size_t window) {
+    for (; window < frame_.data; window *= kGrowth)
+      at = ascend(posterior_, at, window, kStepsOnTheWay).at;
+    if (is_near_any(at, peaks_)) return;
+    peaks_.push_back(ascend(posterior_, at, frame_.data, kLastSteps));
+
+    // The data fit as well after a turn that maps the points onto each other, and the pilots may
+    // then fit better.
+    at = peaks_.back().at;
+    frame_.remove_offset(at[kOffset]);
+    const double sector = kTwoPi / alphabet_.symmetry;
+    const double of_pilots = std::arg(pilot_correlation(frame_, at[kSlope]));
+    const double sectors = std::round(std::remainder(of_pilots - at[kPhase], kTwoPi) / sector);
+    if (sectors == 0) return;
+    at[kPhase] += sectors * sector;
+    peaks_.push_back(ascend(posterior_, at, frame_.data, kLastSteps));
+  }
+
+  // About how far the phase may be from a peak for a climb to reach it. That is the turn which
+  // takes the outermost point halfway to its region's edge, or more where noise blurs QAM's grid.
+  double peak_width(const Values& at) const {
+    const double of_harmonic = kTwoPi / alphabet_.symmetry / 4;
+    if (!alphabet_.has_levels()) return of_harmonic;
+    const double of_grid = alphabet_.spacing / 4 / (M_SQRT2 * alphabet_.levels.back());
+    return std::clamp(std::exp(at[kLogNoise] - at[kLogGain]), of_grid, of_harmonic);
+  }
+
+  // Whether the phase is within a peak's width of one of the others' all through the frame.
+  template <class Point>
+  bool is_near_any(const Values& at, const std::vector<Point>& others) const {
+    const double width = peak_width(at);
+    return std::any_of(others.begin(), others.end(), [&](const Point& other) {
+      const double phase = std::remainder(at[kPhase] - other.at[kPhase], kTwoPi);
+      const double slope = at[kSlope] - other.at[kSlope];
+      return std::abs(phase + slope * extent_.first) < width &&
+             std::abs(phase + slope * extent_.second) < width;
+    });
+  }
+
+  const Evaluation& best() const {
+    const auto is_lower = [](const Evaluation& a, const Evaluation& b) {
+      return a.value < b.value;
+    };
+    return *std::max_element(peaks_.begin(), peaks_.end(), is_lower);
+  }
+
+  Estimate as_estimate(const Evaluation& peak, double scale) const {
+    const Values& at = peak.at;
+    const double gain = scale * std::exp(at[kLogGain]);
+    // The samples lie closer to a fit than to the truth, by the real parts that the fit uses up.
+    // Only parts that show the noise count, and n of those give its logarithm a variance of 1 / 2n.
+    const double parts = 1 / (2 * error_variance(peak, kLogNoise));
+    const double variance = posterior_.harmful_variance(at) * (1 + kPartsFitted / parts);
+    return {at[kPhase] - at[kSlope] * frame_.origin, at[kSlope], at[kOffset], gain,
+            gain * gain * variance};
+  }
+
+  const Alphabet& alphabet_;
+  UserFrame frame_;
+  Posterior posterior_;
+  size_t first_window_, searched_;
+  PilotSearch pilot_search_;
+  HarmonicSearch harmonic_search_;
+  std::pair<double, double> extent_;  // of the frame's places
+  std::vector<Evaluation> peaks_;     // that have been climbed
+};
+
+void EstimateAll(const FrameLayout& layout, const Alphabet& alphabet,
+                 View<const std::complex<double>> samples, size_t length,
+                 View<const Complex> pilots, Estimate* estimates, const Execution& execution) {
+  const size_t users = samples.cols;
+  run_tasks(samples.rows / length * users, execution, [&](Worker& worker) HWY_ATTR {
+    Estimator estimator(layout, alphabet);
+    while (const auto task = worker.claim()) {
+      if (worker.cancelled()) return;
+      const Piece frame{0, *task / users * length, length};
+      estimates[*task] = estimator.run(samples.part(frame), pilots, *task % users);
+    }
+  });
+}
+
+}  // namespace
+}  // namespace onebit::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace onebit {
+HWY_EXPORT(EstimateAll);
+void estimate(const FrameLayout& layout, const Alphabet& alphabet,
+              View<const std::complex<double>> samples, size_t length, View<const Complex> pilots,
+              Estimate* estimates, const Execution& execution) {
+  HWY_DYNAMIC_DISPATCH(EstimateAll)
+  (layout, alphabet, samples, length, pilots, estimates, execution);
+}
+}  // namespace onebit
+#endif

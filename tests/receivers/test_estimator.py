@@ -1,0 +1,162 @@
+"""The users' estimator where a code works, against exhaustive searches and the truth."""
+
+import numpy as np
+import pmt
+import pytest
+from flowgraphs import Rig
+from gnuradio import onebitprecoder as ob
+from gnuradio.onebitprecoder.signals import constellation_of
+from gnuradio.onebitprecoder.signals.ofdm import OfdmGrid
+from gnuradio.onebitprecoder.signals.pilot_carriers import CarrierPlan
+from scipy.special import logsumexp
+from support import cli, gaussian
+
+PILOTS = 8
+
+
+def pilots_of(order, users, count=PILOTS):
+    return np.array([ob.downlink_pilots(user, order, count) for user in range(users)]).T
+
+
+def frame_of(order, length, users, snr_db, cfo, overshoot=0.0):
+    """One frame's (T, K) samples, and their true phases."""
+    rng, points = np.random.default_rng(length), constellation_of(order).points.astype(complex)
+    S = points[rng.integers(len(points), size=(length, users))]
+    S[:PILOTS] = pilots_of(order, users)
+    parts = S.view(float)
+    is_outermost = abs(parts) > 0.99 * points.real.max()
+    parts += is_outermost * np.sign(parts) * rng.gamma(2, overshoot / 2, parts.shape)
+    offsets = cfo * rng.uniform(-1, 1, users)
+    phases = 2 * np.pi * (rng.random(users) + offsets * np.arange(length)[:, None])
+    return (S + 10 ** (-snr_db / 20) * gaussian(rng, length, users)) * np.exp(1j * phases), phases
+
+
+def received(y, order, cfo, length=None, chunk=10_000):
+    """The block's output, and its tags of the variance."""
+    block = ob.pilot_receiver(y.shape[1], order, length or len(y), max_cfo=cfo)
+    done = Rig(block, y.astype(np.complex64)).go(chunk)
+    variances = [pmt.to_python(value) for *_, value in done.tags("noise_variance")]
+    return done.output(), np.array(variances)
+
+
+def phases_found(y, order, cfo):
+    """The straight lines that the receiver took out, over the whole frame."""
+    of_data = np.unwrap(np.angle(y[PILOTS:] / received(y, order, cfo)[0]), axis=0)
+    slopes, starts = np.polyfit(np.arange(PILOTS, len(y)), of_data, 1)
+    return starts + slopes * np.arange(len(y))[:, None]
+
+
+@pytest.mark.parametrize(("order", "snr_db"), [(2, -3), (4, 2), (8, 9), ("16qam", 8)])
+def test_an_exhaustive_search_finds_no_likelier_phase_and_offset(order, snr_db):
+    length, users, cfo, variance = 200, 16, 2e-3, 10 ** (-snr_db / 10)
+    y, _ = frame_of(order, length, users, snr_db, cfo)
+    points, pilots = constellation_of(order).points, pilots_of(order, users)
+
+    def log_likelihood(phases):
+        z = (y * np.exp(-1j * phases)).astype(np.complex64)
+        of_data = logsumexp(-(abs(z[PILOTS:, :, None] - points) ** 2) / variance, axis=2)
+        return of_data.sum(axis=0) - (abs(z[:PILOTS] - pilots) ** 2).sum(axis=0) / variance
+
+    # The pilots rule out all first phases but those near their own.
+    near_pilots = np.angle((y[:PILOTS] * pilots.conj()).sum(axis=0))
+    times = np.arange(length)[:, None]
+    searched = [
+        log_likelihood(near_pilots + turn + 2 * np.pi * offset * times)
+        for turn in np.linspace(-1, 1, 13) * variance**0.5
+        for offset in np.linspace(-cfo, cfo, 33)
+    ]
+    shortfall = np.max(searched, axis=0) - log_likelihood(phases_found(y, order, cfo))
+    assert shortfall.max() < 2  # the prior of the offset is worth up to 1.5
+
+
+@pytest.mark.parametrize(
+    ("order", "snr_db", "length", "cfo", "overshoot"),
+    [
+        (2, -4, 1000, 0.1, 0),
+        (4, 1.5, 10_000, 5e-4, 0),
+        (8, 10, 1000, 0.01, 0),
+        (64, 30, 3000, 0.03, 0),
+        ("16qam", 6.5, 1000, 5e-4, 0),
+        ("16qam", 6.5, 1000, 0.02, 0.15),
+        ("64qam", 16, 1000, 0.02, 0.55),
+        ("64qam", 18, 300, 5e-4, 0.3),
+        ("256qam", 15, 10_000, 0.1, 0),
+        ("256qam", 15, 3000, 5e-4, 0.6),
+    ],
+)
+def test_no_user_loses_the_phase_of_a_long_frame(order, snr_db, length, cfo, overshoot):
+    y, phases = frame_of(order, length, 24, snr_db, cfo, overshoot)
+    errors = abs(np.exp(1j * (phases_found(y, order, cfo) - phases)) - 1) ** 2
+    assert errors.mean(axis=0).max() < 0.2 * 10 ** (-snr_db / 10)
+
+
+def block_errors(**settings):
+    scenario = ob.sweep.Scenario(method="zf", antennas=32, users=4, code_rate=0.5, **settings)
+    return [point["block_errors"] for point in ob.sweep.run(scenario, threads=1).points]
+
+
+def test_long_coded_frames_are_decoded():
+    settings = {"frame_length": 1000, "receiver": "pilots", "cfo": 5e-4, "snr": 1, "frames": 15}
+    assert block_errors(**settings)[0] <= 1
+
+
+def test_a_smaller_offset_is_no_worse():
+    settings = {"order": "16qam", "receiver": "pilots", "snr": 1, "frames": 100}
+    errors = block_errors(cfo=[5e-4, 7e-4, 8e-4], **settings)
+    assert max(errors) <= errors[-1] + 3 <= 9
+
+
+def ofdm_gains(order, snr_db, size, carriers, pilots):
+    """The gains that many users find where the true one is 1, and those of the pilots alone."""
+    rng, points, users = np.random.default_rng(3), constellation_of(order).points, 300
+    plan = CarrierPlan.checked(OfdmGrid.parse(size, carriers), pilots)
+    known = pilots_of(order, users, pilots)
+    S = plan.with_pilots(points[rng.integers(len(points), size=(1, plan.data_count, users))], known)
+    noisy = S + 10 ** (-snr_db / 20) * gaussian(rng, *S.shape)
+    found = ob.receive_ofdm(plan.grid.to_time(noisy)[0], carriers, size, pilots, order)
+    gains = np.median(abs(noisy[0, plan.data_places] / found.symbols[0]), axis=0)
+    correlations = (noisy[0, plan.pilot_places] * known.conj()).sum(axis=0)
+    return gains, abs(correlations) / (abs(known) ** 2).sum(axis=0)
+
+
+@pytest.mark.parametrize(
+    ("order", "snr_db"), [("16qam", 3), ("16qam", 9), ("16qam", 12), ("64qam", 13), ("256qam", 18)]
+)
+@pytest.mark.parametrize("grid", [(512, 300, 20), (64, 36, 8)])
+def test_in_ofdm_the_data_make_the_gain_no_worse(order, snr_db, grid):
+    refined, of_pilots = ofdm_gains(order, snr_db, *grid)
+    assert np.mean((refined - 1) ** 2) < np.mean((of_pilots - 1) ** 2)
+
+
+@pytest.mark.parametrize("order", ["16qam", "256qam"])
+def test_in_ofdm_the_gain_does_not_collapse_in_noise(order):
+    gains, _ = ofdm_gains(order, -8, 64, 36, 8)
+    assert 0.2 < gains.min() < gains.max() < 4
+
+
+def test_an_ofdm_flowgraph_runs_in_noise():
+    cli(
+        "link --method zf --order 16qam --antennas 32 --users 8 --fft-size 64 --taps 4 "
+        "--receiver pilots --snr -8 --frames 25"
+    )
+
+
+@pytest.mark.parametrize("order", [2, 8, 64, "4qam", "16qam", "256qam"])
+@pytest.mark.parametrize("scale", [0, 1e-30, 1, 1e30])
+def test_silence_and_noise_of_any_size_give_finite_results(order, scale):
+    y = scale * gaussian(np.random.default_rng(0), 320, 40)
+    y[:PILOTS, 0] = y[PILOTS:, 1] = 0
+    y[:, 2] = scale
+    in_ofdm = ob.receive_ofdm(y, 36, 64, 4, order, prefix=16, max_cfo=0.5 / 64)
+    for symbols, variances in (received(y, order, 0.01, length=80), in_ofdm):
+        assert abs(symbols).max() < 1000
+        assert 0 < variances.min() <= variances.max() < 1e6
+
+
+@pytest.mark.parametrize("order", [8, "64qam"])
+def test_a_users_result_depends_on_its_own_frame_alone(order):
+    y = np.concatenate([frame_of(order, 90, 5, snr_db, 0.01)[0] for snr_db in (0, 12, 30)])
+    together = received(y, order, 0.01, length=90)
+    alone = received(y[90:, :1], order, 0.01, length=90, chunk=7)
+    assert np.array_equal(together[0][90 - PILOTS :, :1], alone[0])
+    assert np.array_equal(together[1][1:, :1], alone[1])
