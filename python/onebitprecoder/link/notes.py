@@ -6,28 +6,27 @@ import numpy as np
 
 from ..precoding import notes as of_precoding
 from ..precoding.method import Method
+from .pilot_note import pilot_note
 from .settings import LinkSettings
 
 _FRAMES_LOOKED_AT = 3
 _FEW_PILOTS = 4
 
 
-def notes_on(link: LinkSettings, frames: int, has_floor: bool) -> list[str]:
-    """`has_floor` says that even the best quantised method had errors without noise."""
+def notes_on(
+    link: LinkSettings, frames: int, has_floor: bool, methods: Collection[Method] = ()
+) -> list[str]:
+    """`has_floor` says that even the best quantised method had errors without noise.
+
+    `methods` are those of the run. Without them, the notes allow for any method.
+    """
     notes = link.dependence().notes(frames)
     if link.cfo is not None and not link.has_pilots:
         notes.append("cfo costs users who are told their phase nothing; see receiver=pilots.")
-    if link.pilots and link.pilots < _FEW_PILOTS:
-        notes.append(
-            f"With fewer than {_FEW_PILOTS} pilots, a user now and then mistakes its phase for a "
-            f"whole frame. It takes {_FEW_PILOTS} to avoid that, and 8 or more at the SNRs of a "
-            "code."
-        )
-    if link.pilot_carriers and link.pilot_carriers < 2 * _FEW_PILOTS:
-        notes.append(
-            f"With fewer than {2 * _FEW_PILOTS} pilot carriers, a user now and then mistakes its "
-            "delay for a whole OFDM symbol."
-        )
+    if link.has_pilots:
+        may_overshoot = not methods or any(method.equalises_margins for method in methods)
+        note = pilot_note(link, may_overshoot) if link.code else _few_pilots_note(link)
+        notes += [note] if note else []
     if link.prefix_is_short:
         notes.append(f"The prefix is too short for {link.tap_count()} taps, so symbols interfere.")
     occupancy = link.grid.occupancy if link.grid else None
@@ -39,6 +38,21 @@ def notes_on(link: LinkSettings, frames: int, has_floor: bool) -> list[str]:
             )
         )
     return notes
+
+
+def _few_pilots_note(link: LinkSettings) -> str | None:
+    """For a link without a code."""
+    if link.pilots and link.pilots < _FEW_PILOTS:
+        return (
+            f"With fewer than {_FEW_PILOTS} pilots, a user now and then mistakes its phase for a "
+            f"whole frame. It takes {_FEW_PILOTS} to avoid that, and more at the SNRs of a code."
+        )
+    if link.pilot_carriers and link.pilot_carriers < 2 * _FEW_PILOTS:
+        return (
+            f"With fewer than {2 * _FEW_PILOTS} pilot carriers, a user now and then mistakes its "
+            "delay for a whole OFDM symbol."
+        )
+    return None
 
 
 def weak_user_notes(link: LinkSettings, methods: Collection[Method]) -> list[str]:
