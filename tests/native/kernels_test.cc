@@ -7,6 +7,7 @@
 
 #include "support/vector_index.h"
 #include "coding/ldpc.h"
+#include "receivers/estimate.h"
 #include "link/draws.h"
 #include "solvers/solvers.h"
 #include "support/arrays.h"
@@ -200,6 +201,39 @@ void check_decoder(size_t lifting) {
   expect(std::count(checks_held, checks_held + count, false) == 0, "ldpc_decode", "fails a check");
 }
 
+// Two users' QPSK without noise, with a gain, a phase and a carrier offset that must be found.
+void check_receiver(size_t length, size_t pilots) {
+  const std::vector<float> weights(7 * 3, 0.3f);
+  Alphabet alphabet{{{1, 0}, {0, 1}, {-1, 0}, {0, -1}},
+                    {},
+                    std::sqrt(2.),
+                    4,
+                    {weights.data(), 3, 7},
+                    {0},
+                    {1},
+                    {0.1, 0.3, 1},
+                    0.3};
+  FrameLayout layout{{}, pilots, -0.05, 0.05, 0, 0};
+  const size_t users = 2;
+  const double gain = 3, phase = 0.4, slope = 0.02;
+  Array symbols;
+  std::vector<std::complex<double>> samples;
+  for (size_t t = 0; t < length; ++t) {
+    layout.positions.push_back(int64_t(t));
+    for (size_t user = 0; user < users; ++user) {
+      symbols.push_back(alphabet.points[(t * t / 3 + user * t) % 4]);
+      samples.push_back(std::complex<double>(symbols.back()) * std::polar(gain, phase + slope * t));
+    }
+  }
+  Estimate found[users];
+  estimate(layout, alphabet, {samples.data(), length, users}, length,
+           {symbols.data(), pilots, users}, found, {2, {}});
+  for (const Estimate& each : found) {
+    const bool is_right = std::abs(each.gain - gain) < 0.1 && std::abs(each.slope - slope) < 2e-3;
+    expect(is_right, "estimate", "misses the gain or the offset");
+  }
+}
+
 void check_interruption() {
   const Array h(8 * 64, {1, 0}), s(100 * 8, {1, 0});
   Array x(100 * 64);
@@ -229,6 +263,7 @@ int main() {
     check_variants(3, 7, 3, 4, &small);
     check_variants(16, 128, 1, 4, &large);
     for (const size_t lifting : {2, 15, 72, 384}) check_decoder(lifting);
+    for (const size_t length : {17, 33, 401}) check_receiver(length, 8);
     check_counting(1, 3);
     check_counting(300, 7);
     check_interruption();

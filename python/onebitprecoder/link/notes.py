@@ -14,17 +14,17 @@ _FEW_PILOTS = 4
 
 
 def notes_on(
-    link: LinkSettings, frames: int, has_floor: bool, methods: Collection[Method] = ()
+    link: LinkSettings, frames: int, has_floor: bool, methods: Collection[Method]
 ) -> list[str]:
     """`has_floor` says that even the best quantised method had errors without noise.
 
-    `methods` are those of the run. Without them, the notes allow for any method.
+    `methods` are those of the run.
     """
     notes = link.dependence().notes(frames)
     if link.cfo is not None and not link.has_pilots:
         notes.append("cfo costs users who are told their phase nothing; see receiver=pilots.")
     if link.has_pilots:
-        may_overshoot = not methods or any(method.equalises_margins for method in methods)
+        may_overshoot = any(method.equalises_margins for method in methods)
         note = pilot_note(link, may_overshoot) if link.code else _few_pilots_note(link)
         notes += [note] if note else []
     if link.prefix_is_short:

@@ -210,7 +210,8 @@ class Store:
                 p.has_floor for p in measured if scenario.methods[p.key.method].method.quantised
             ]
             frames = min((point.frames for point in measured), default=0)
-            notes += notes_on(link, frames, has_floor=bool(floors) and all(floors))
+            methods = [spec.method for spec in scenario.methods.values()]
+            notes += notes_on(link, frames, bool(floors) and all(floors), methods)
             if link.code and (note := link.code.mapping_note()):
                 notes.append(note + " A sweep needs a new result file for that.")
         return list(dict.fromkeys(notes + self._shaping_notes() + self._revision_notes()))
