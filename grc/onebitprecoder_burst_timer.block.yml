@@ -23,6 +23,10 @@ parameters:
     label: Period (s)
     dtype: raw
     default: None
+  - id: max_lead
+    label: Largest lead (s)
+    dtype: raw
+    default: None
   - id: length_key
     label: Length tag
     dtype: string
@@ -48,6 +52,7 @@ templates:
         sample_rate=${sample_rate},
         start_time=${start_time},
         period=${period},
+        max_lead=${max_lead},
         length_key=${length_key},
     )
 documentation: |
@@ -64,5 +69,8 @@ documentation: |
     Sample rate: the radio's, in Hz.
     Start time: of the first burst, on the radio's clock.
     Period: from one start to the next; None leaves no gaps.
+    Largest lead: a burst passes at most so long before its time, which keeps its channel fresh.
+      None sets no limit. With a Unix time as the start, the radio's clock must be the host's. With
+      a smaller one, that clock must be 0 when the flowgraph starts.
     Length tag: the key of the tag that has a burst's length.
 file_format: 1

@@ -21,12 +21,15 @@ class Device(gr.sync_block):
 
 class Sink(Device):
     "The rules of usrp_sink_impl.cc, with a length tag. It reads the tags of its first input alone."
+    "Like an N310, it takes samples at once while fewer than 65,536 wait for their time."
     def __init__(self, address, stream, key):
         super().__init__("sink", [np.complex64] * len(stream["channels"]), [])
         self.key, self.left, self.bursts, self.faults = key, 0, [], []
     def work(self, inputs, outputs):
         first, count = self.nitems_read(0), len(inputs[0])
-        time.sleep(count / 200e3)
+        if self.samples_waiting() + count > 65_536:
+            time.sleep(0.002)
+            return 0
         tags = self.get_tags_in_window(0, 0, count)
         tags = [t for t in tags if str(t.key) in (self.key, "tx_time")]
         count = min([t.offset - first for t in tags if t.offset > first] + [count])
@@ -45,6 +48,9 @@ class Sink(Device):
         self.left -= count
         self.bursts[-1][1].append(np.array([own[:count] for own in inputs]).T)
         return count
+
+    def samples_waiting(self):
+        return sum(sum(map(len, parts)) for at, parts in self.bursts if at > time.time())
 
 class Source(Device):
     def __init__(self, address, stream):
@@ -89,18 +95,21 @@ def test_the_base_station_sends_timed_bursts_for_the_channel_that_it_heard():
     cli("grc uhd_wiring --compile .")
     done = python(f"""{STAND_INS}
 import uhd_wiring
-top, waiting = uhd_wiring.uhd_wiring(), []
+top, leads = uhd_wiring.uhd_wiring(), []
+time.time = lambda now=time.time, skipped=top.first_burst - 1 - time.time(): now() + skipped
 HEARD, HEARD_TAGS = ob.radio_uplink(
     H, ob.uplink_pilots(2, 64, 160), 4000, [46, 150.5], periods=100, snr_db=60, rate_error=1e-3,
     overflow=(300, 1234), start_time=top.first_burst - top.lead)
 def enough(top):
-    waiting.append(4 * top.precoder.nitems_written(0) - top.radio.nitems_read(0))
+    burst, into_burst = divmod(4 * top.precoder.nitems_written(0), 2880)
+    if burst:  # how long before its time the latest vector was precoded, at the least
+        leads.append(top.first_burst + burst * top.period + into_burst / 200e3 - time.time())
     return len(top.radio.bursts) > 5 and top.radio.bursts[-4][1][0].any()
 top.radio_in.work = lambda inputs, outputs, work=top.radio_in.work: (
     work(inputs, outputs) if top.radio_in.nitems_written(0) < 300_000 else 0)
 start, bursts = bursts_of(top, enough)
 assert start == top.first_burst and {{len(burst) for burst in bursts}} == {{2880}}
-assert max(waiting) < 0.008 * 200e3, max(waiting)
+assert max(leads) < 0.036, max(leads)  # a slow machine can only make it less
 assert np.allclose(top.estimator.delays, [46, 150.5], atol=1), top.estimator.delays
 X = bursts[-1]
 assert np.allclose(abs(X), 0.5) and np.array_equal(X[::4], X[3::4])

@@ -1,5 +1,6 @@
 """The block that makes timed bursts for a radio."""
 
+import time
 from fractions import Fraction
 
 import pmt
@@ -9,6 +10,10 @@ from ..logs import log
 from .runtime.block import Arrays, Block, complex_port
 from .runtime.tags import Tags
 
+_UNIX_TIMES = 1e9  # a start time from here on is a date, and an earlier one is not
+_DIGITS = 12  # of a time in seconds. Beyond them lies the rounding of the arguments
+_LONGEST_SLEEP = 0.02  # seconds, so that stop() and lock() get their turn
+
 
 class burst_timer(Block):
     """Passes vectors of `width` complex samples, and cuts them into bursts for a UHD sink.
@@ -16,7 +21,14 @@ class burst_timer(Block):
     The first item of each burst gets `tx_time`, which alone makes the antennas start together, and
     its length under `length_key`. Burst n is sent at start_time + n period, in seconds on the
     radio's clock. With no period, each burst follows the last at once.
+
+    A radio takes samples long before their time, so the channel in them would be stale. With
+    `max_lead`, a burst passes at most so many seconds before its time. The block cannot read the
+    radio's clock. It takes that clock to be the host's if `start_time` is a Unix time, and else to
+    have been set to 0 when the flowgraph started.
     """
+
+    takes_turns = False  # it may wait
 
     def __init__(
         self,
@@ -26,27 +38,40 @@ class burst_timer(Block):
         start_time: float = 3.0,
         period: float | None = None,
         length_key: str = "packet_len",
+        max_lead: float | None = None,
     ) -> None:
         port = complex_port(checks.whole("width", width, 1, checks.MAX_ANTENNAS))
         self._length = checks.whole("burst_length", burst_length, 1)
         self._length_key = length_key
-        self._sample_time = 1 / Fraction(checks.real("sample_rate", sample_rate, 1, 1e12))
-        # Times are counted in samples, so that no rounding builds up from burst to burst.
-        self._start = round(checks.real("start_time", start_time, 0, 1e10) / self._sample_time)
-        self._period = self._length
-        if period is not None:
-            self._period = round(checks.real("period", period, 0, 1e6) / self._sample_time)
-        if self._period < self._length:
-            duration = float(self._length * self._sample_time)
-            raise ValueError(f"period must be at least a burst's {duration:g} s, got {period:g}")
+        sample_time = 1 / Fraction(checks.real("sample_rate", sample_rate, 1, 1e12))
+        duration = self._length * sample_time
+        # Times are exact fractions, so that no rounding builds up from burst to burst.
+        self._start = Fraction(checks.real("start_time", start_time, 0, 1e10))
+        self._period = (
+            duration if period is None else Fraction(checks.real("period", period, 0, 1e6))
+        )
+        if self._period < duration - sample_time / 2:
+            raise ValueError(
+                f"period must be at least a burst's {float(duration):g} s, got {period:g}"
+            )
+        self._period = max(self._period, duration)
+        self._max_lead = None if max_lead is None else checks.real("max_lead", max_lead, 0, 1e6)
+        self._clock_zero: float | None = None  # the host's time when the radio's clock showed 0
         super().__init__([port], [port])
 
     def forwards(self, key: str) -> bool:
         return key not in (self._length_key, "tx_time", "tx_sob", "tx_eob")
 
+    def stall_cause(self, others: list[Block]) -> str | None:
+        if self._max_lead is None or self.position % self._length:
+            return None
+        return f"{self.alias()} may be waiting for the time of its next burst"
+
     def started(self) -> None:
         """A restart has lost the rest of a burst, so the next one begins."""
         self.position += -self.position % self._length
+        if self._clock_zero is None:
+            self._clock_zero = 0.0 if self._start >= _UNIX_TIMES else time.time()
 
     def stopped(self) -> None:
         missing = -self.position % self._length
@@ -59,10 +84,25 @@ class burst_timer(Block):
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
         burst, into_burst = divmod(self.position, self._length)
         if into_burst == 0:
-            seconds, fraction = divmod((self._start + burst * self._period) * self._sample_time, 1)
-            time = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(float(fraction)))
-            self.tag("tx_time", time)
+            due = self._start + burst * self._period
+            if not self._waited_for(due):
+                return 0
+            seconds, fraction = divmod(round(due, _DIGITS), 1)
+            self.tag(
+                "tx_time",
+                pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(float(fraction))),
+            )
             self.tag(self._length_key, pmt.from_long(self._length))
         items = inputs[0][: self._length - into_burst]
         outputs[0][: len(items)] = items
         return len(items)
+
+    def _waited_for(self, due: Fraction) -> bool:
+        """Sleeps a little if a burst with this time must not pass yet. True once it may."""
+        if self._max_lead is None or self._clock_zero is None:
+            return True
+        to_wait = self._clock_zero + float(due) - self._max_lead - time.time()
+        has_unsent_items = self._step_offset > self.nitems_written(0)  # those must go out first
+        if to_wait > 0 and not has_unsent_items:
+            time.sleep(min(to_wait, _LONGEST_SLEEP))
+        return to_wait <= 0
