@@ -50,6 +50,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+  - id: each_frame
+    label: Each frame is tagged
+    dtype: bool
+    default: 'False'
+    hide: part
   - id: length_key
     label: Length tag
     dtype: string
@@ -82,6 +87,7 @@ templates:
         threads=${threads},
         start_key=${start_key},
         wait=${wait},
+        each_frame=${each_frame},
         length_key=${length_key},
     )
 documentation: |
@@ -105,5 +111,6 @@ documentation: |
     Threads: None uses all cores. The output does not depend on it.
     Start tag: a tag with this key marks a frame's first symbol.
     Wait for it: drops the items before the first such tag.
+    Each frame is tagged: also drops the items between a frame or a packet and the next such tag.
     Length tag: the key of a packet's length, which comes out of the decoder as it went in.
 file_format: 1

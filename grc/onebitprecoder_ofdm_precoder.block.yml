@@ -165,7 +165,7 @@ documentation: |
     Pilot carriers: so many of the carriers get known symbols, and take no input. With 0, users are
       told their gain by tags.
     Frame length: for a function under @onebitprecoder.whole_frame, the OFDM symbols of a frame. None
-      takes them from the channel tags, and waits half a second after the last.
+      takes them from the channel tags, and waits two seconds after the last.
     Shaping: for amp, the weight on the power in the quiet bins. 0 is off; 10 lowers the leakage of
       one-bit DACs by about 5 dB.
     Quiet bins: those that shaping holds down, such as range(160, 192). None takes all that are

@@ -323,7 +323,7 @@ documentation: |
     Threads: None uses all cores. The output does not depend on it.
     Before any channel: what happens to symbols until the first tag or message.
     Frame length: for a function under @onebitprecoder.whole_frame, the vectors of a frame. None takes
-      them from the channel tags, and waits half a second after the last.
+      them from the channel tags, and waits two seconds after the last.
 
   Advanced, for falm. It relaxes the signs to a box, and a growing penalty pushes them to the corners:
     Mu: how much the worst margin is smoothed. 0.2 lowers the error floor at 16-PSK.

@@ -1,5 +1,7 @@
 """Small flowgraphs round one block, made from stock sources and sinks."""
 
+import time
+
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
@@ -18,6 +20,27 @@ def tag(offset, key, value):
 def source(items, tags=(), repeat=False):
     kind = "F" if np.iscomplexobj(items) else "B"
     return SOURCES[kind](items.ravel().tolist(), repeat, items.shape[1], list(tags))
+
+
+class Gate(gr.sync_block):
+    """A source of complex items that sends only up to `open_to`, and ends after the last."""
+
+    def __init__(self, items, tags=(), open_to=0):
+        super().__init__("gate", None, [(np.complex64, (items.shape[1],))])
+        self.items, self.all_tags, self.open_to, self.sent = items, list(tags), open_to, 0
+
+    def work(self, inputs, outputs):
+        if self.sent == len(self.items):
+            return -1
+        count = min(self.open_to - self.sent, len(outputs[0]))
+        time.sleep(0 if count else 0.005)
+        outputs[0][:count] = self.items[self.sent : self.sent + count]
+        for each in self.all_tags:
+            if self.sent <= each.offset < self.sent + count:
+                offset = self.nitems_written(0) + each.offset - self.sent
+                self.add_item_tag(0, offset, each.key, each.value)
+        self.sent += count
+        return count
 
 
 class Rig(gr.top_block):

@@ -12,9 +12,9 @@ from support import NO_GNU_RADIO, ROOT, execute, python
 
 PACKAGE = ROOT / "python/onebitprecoder"
 # A module may import only from its own layer and those after it.
-LAYERS = """__main__ __init__ cli bench recording sweep blocks link precoding coding receivers
-channels datasets signals draws files bindings settings parsing interrupts checks logs
-version""".split()  # noqa: SIM905
+LAYERS = """__main__ __init__ cli bench recording sweep blocks framing link precoding coding
+receivers channels datasets signals draws files bindings settings parsing
+interrupts checks logs version""".split()  # noqa: SIM905
 
 
 def test_imports_point_down_the_layers():

@@ -1,11 +1,12 @@
 """Packets through the pilot link and the OFDM link, and receivers that join late."""
 
 import logging
+import time
 
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import Rig, source, tag
+from flowgraphs import Gate, Rig, source, tag
 from gnuradio import blocks, gr, pdu
 from gnuradio import onebitprecoder as ob
 from gnuradio.onebitprecoder.signals import constellation_of
@@ -124,3 +125,137 @@ def test_a_last_burst_that_falls_short_is_reported(block, caplog):
     with caplog.at_level(logging.WARNING):
         Rig(block(), np.ones((100, 1), complex), [tag(0, "packet_len", pmt.from_long(120))]).go()
     assert "ended 20 items short" in caplog.text
+
+
+FRAMED = {
+    "pilot_inserter": lambda: ob.pilot_inserter(1, 4),
+    "pilot_receiver": lambda: ob.pilot_receiver(1, 4),
+    "ofdm_precoder": lambda: ob.ofdm_precoder(1, 1, 64, 40, 16, 4, method="zf"),
+    "ofdm_demodulator": lambda: ob.ofdm_demodulator(1, 64, 36, 16),
+    "soft_slicer": lambda: ob.soft_slicer(1, 4),
+    "precoder": lambda: ob.precoder(1, 1, 4, "zf"),
+}
+
+
+@pytest.mark.parametrize("name", FRAMED)
+def test_a_limit_on_the_chunks_is_kept_and_changes_nothing(name):
+    items = constellation_of(4).points[np.random.default_rng(0).integers(4, size=(800, 1))]
+    tags = [ob.channel_tag(0, [[1]]), tag(50, "setting_changed", pmt.from_double(1))]
+    tags.append(tag(99, "note", pmt.from_long(7)))
+    block, sizes = FRAMED[name](), []
+    work = block.general_work
+    block.general_work = lambda *ports: sizes.append(work(*ports)) or sizes[-1]
+    in_chunks, at_once = Rig(block, items, tags).go(3), Rig(FRAMED[name](), items, tags).go()
+    assert max(sizes) == 3
+    assert np.array_equal(in_chunks.output(), at_once.output())
+    assert str(in_chunks.tags()) == str(at_once.tags())
+    assert len(in_chunks.tags("setting_changed")) == len(in_chunks.tags("note")) == 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_stock_blocks_get_the_other_pdus_when_one_is_damaged(kind, caplog):
+    labels, sent = packets(4, [200, 400, 90, 300])
+    top, on_air = gr.top_block(), blocks.vector_sink_c()
+    top.connect(labels, ob.psk_mapper(1, 4), *sender(kind, 4), on_air)
+    ob.run(top)
+    kept = [t for t in on_air.tags() if not 500 <= t.offset < 630]
+    tags = [tag(t.offset - 130 * (t.offset >= 630), str(t.key), t.value) for t in kept]
+    samples = source(np.delete(on_air.data(), np.s_[500:630])[:, None], tags)
+    received = pdus_after(samples, receiver(kind, 4), ob.psk_slicer(1, 4))
+    assert list(map(len, received)) == list(map(len, sent))
+    assert [found == wanted for found, wanted in zip(received, sent, strict=True)] == [1, 0, 1, 1]
+    assert "was padded" in caplog.text
+
+
+def test_lengths_that_differ_between_the_users_are_an_error():
+    tags = [tag(5, "packet_len", pmt.from_long(length)) for length in (50, 150)]
+    rig = Rig(ob.pilot_inserter(2, 4), np.ones((155, 2), complex), tags)
+    with pytest.raises(ob.FlowgraphError, match=r"item 5: .*differ: \[50, 150\]"):
+        rig.go()
+    assert len(rig.output()) == 8 + 5
+
+
+def test_after_a_pause_inside_a_frame_no_item_comes_twice(caplog):
+    rng = np.random.default_rng(0)
+    frame = np.r_[ob.downlink_pilots(0, 4), constellation_of(4).points[rng.integers(4, size=92)]]
+    samples = np.tile(frame, 2)[:, None] + 0.05 * gaussian(rng, 200, 1)
+    block, gate = ob.pilot_receiver(1, 4), Gate(samples, open_to=140)
+    block.patience = 0.05
+    rig = Rig(block, None)
+    rig.connect(gate, block)
+    ob.run(rig, tick=lambda: len(rig.output()) == 92 + 32 and setattr(gate, "open_to", 200))
+    assert np.allclose(rig.output()[:, 0], np.tile(frame[8:], 2), atol=0.25)
+    assert [at for at, *_ in rig.tags("noise_variance")] == [0, 92]
+    assert "32 items went out before" in caplog.text
+
+
+def burst_times(rig):
+    return [sum(pmt.to_python(value)) for _, _, value in rig.tags("tx_time")]
+
+
+def test_bursts_stay_on_their_grid_of_time_at_any_sample_rate():
+    timer = ob.burst_timer(1, 10, 195_312.5, start_time=3, period=0.02)
+    times = burst_times(Rig(timer, np.ones((5010, 1), complex)).go())
+    assert times == pytest.approx(3 + 0.02 * np.arange(501), abs=1e-9)
+
+
+@pytest.mark.parametrize("is_unix_time", [False, True])
+def test_no_burst_passes_earlier_than_its_largest_lead(is_unix_time):
+    zero, seen = time.time(), []
+    timer = ob.burst_timer(1, 10, 1e3, zero * is_unix_time + 0.3, period=0.1, max_lead=0.05)
+    rig = Rig(timer, np.ones((50, 1), complex))
+    ob.run(rig, tick=lambda: seen.append((len(rig.output()), time.time() - zero)))
+    assert len(rig.output()) == 50
+    assert all(items <= 10 * max(10 * (now - 0.25) + 1, 0) for items, now in seen)
+    assert time.time() - zero >= 0.65
+
+
+def labels_after(*chain):
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    top.connect(*chain, sink)
+    ob.run(top)
+    return sink.data()
+
+
+def test_a_radios_bursts_do_not_restart_the_scrambler():
+    labels = np.zeros((92 * 20, 1), np.uint8)
+    sending = [
+        ob.scrambler(1, 4),
+        ob.psk_mapper(1, 4),
+        ob.pilot_inserter(1, 4),
+        ob.burst_timer(1, 400),
+    ]
+    receiving = [ob.pilot_receiver(1, 4), ob.psk_slicer(1, 4), ob.scrambler(1, 4)]
+    assert labels_after(source(labels), *sending, *receiving) == [0] * len(labels)
+
+
+@pytest.mark.parametrize(("header", "lost"), [(0, 0), (0, 37), (20, 0)])
+def test_the_decoder_follows_the_receivers_frames_only_if_they_are_its_own(header, lost):
+    bits = np.random.default_rng(0).integers(2, size=(10, 100))
+    labels = np.r_[np.zeros(header, int), ob.ldpc_encode(bits, 200, 2).reshape(-1, 2) @ [2, 1]]
+    symbols = constellation_of(4).points[np.pad(labels, (0, -len(labels) % 100))]
+    samples = Rig(ob.pilot_inserter(1, 4, 108), symbols[:, None]).go().output()
+    starts = [tag(at - lost * (at > 150), "found", pmt.PMT_T) for at in range(0, len(samples), 108)]
+    chain = [source(np.delete(samples, np.s_[150 : 150 + lost], axis=0), starts)]
+    chain += [ob.pilot_receiver(1, 4, 108, start_key="found"), blocks.skiphead(8, header)]
+    decoded = np.reshape(
+        labels_after(*chain, ob.soft_slicer(1, 4), ob.ldpc_decoder(1, 4)), (10, 100)
+    )
+    assert np.delete((decoded == bits).all(axis=1), 1).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_item_between_two_packets_does_not_reach_the_stock_block(kind, caplog):
+    labels = np.random.default_rng(0).integers(4, size=(151, 1), dtype=np.uint8)
+    tags = [tag(at, "packet_len", pmt.from_long(50)) for at in (0, 51, 101)]
+    chain = [source(labels, tags), ob.psk_mapper(1, 4), *sender(kind, 4), receiver(kind, 4)]
+    wanted = [labels[at : at + 50, 0].tolist() for at in (0, 51, 101)]
+    assert pdus_after(*chain, ob.psk_slicer(1, 4)) == wanted
+    assert "between packets" in caplog.text
+
+
+def test_a_length_that_is_a_sample_short_loses_no_ofdm_symbol_and_one_of_0_is_no_error(caplog):
+    tags = [tag(0, "packet_len", pmt.from_long(0)), tag(80, "packet_len", pmt.from_long(399))]
+    rig = Rig(ob.ofdm_demodulator(1, 64, 50, 16), np.ones((479, 1), complex), tags).go()
+    assert len(rig.output()) == 6 * 50
+    assert "only 79 of its 80" in caplog.text

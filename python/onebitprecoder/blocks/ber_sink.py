@@ -10,6 +10,7 @@ import pmt
 
 from .. import checks
 from ..bindings import native
+from ..framing.frames import CHANGED
 from ..logs import log
 from ..signals import constellation_of
 from ..signals.constellation import wrong_bits
@@ -18,7 +19,7 @@ from .runtime.block import Arrays, Block, byte_port, float_port
 from .runtime.errors import label_prefix
 from .runtime.report_port import ReportPort
 from .runtime.runs import all_blocks
-from .runtime.tags import CHANGED, Tags
+from .runtime.tags import Tags
 
 # Companion may call a setter just after the reset that belongs to it.
 _TOGETHER_SECONDS = 0.1

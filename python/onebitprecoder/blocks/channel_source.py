@@ -4,6 +4,7 @@ import os
 
 from .. import checks
 from ..channels import ChannelSequence, ChannelSettings
+from ..framing.frames import FRAME_START
 from ..precoding.transmitter import frames_per_batch
 from ..signals.ofdm import MAX_FFT_SIZE
 from .runtime.block import Arrays, Block, complex_port
@@ -12,7 +13,6 @@ from .runtime.errors import finite_prefix
 from .runtime.tags import (
     CHANNEL,
     CHANNEL_KEYS,
-    FRAME_START,
     MOTION,
     TRUE_CHANNEL,
     Tags,

@@ -1,20 +1,23 @@
 """Data bits to the labels of 5G NR LDPC codewords."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from .. import checks, draws
 from ..coding.sizes import code_of_block
+from ..framing import Frame, Sender
+from ..framing.frames import CODEWORD_START
 from ..logs import log
 from ..signals import constellation_of
 from .runtime.block import byte_port
 from .runtime.errors import label_prefix
-from .runtime.framing import Framer
-from .runtime.tags import CODEWORD_START, Tags
+from .runtime.framed_block import FramedBlock
+from .runtime.tags import Tags
 
 
-class ldpc_encoder(Framer):
+class ldpc_encoder(FramedBlock):
     """K bits in, one in each byte; K labels out, for psk_mapper.
 
     Each user's `frame_length` labels are one codeword, or several equal ones where one would be too
@@ -24,8 +27,6 @@ class ldpc_encoder(Framer):
     With `nr_mapping` the coded bits are scrambled, and lie on a QAM symbol as in TS 38.211 5.1.
     Each user has its own scrambling sequence, and `first_user` is the number of the first user.
     """
-
-    marker_key = CODEWORD_START
 
     def __init__(
         self,
@@ -45,26 +46,31 @@ class ldpc_encoder(Framer):
         if note := self._code.mapping_note():
             log.warning(note)
         self.data_bits = self._code.data_bits
-        self.layout = self._code.describe()
         # Zeros as padding would make the same symbol over and over.
-        self._padding = draws.labels(0, port.width, 2)
-        super().__init__(port, port, self.data_bits, start_key="tx_sob", length_key=length_key)
+        self._spare_bits = draws.labels(0, port.width, 2)
+        super().__init__(port, port)
+        self.framing = Sender(
+            self, self.data_bits, self._code.describe(), CODEWORD_START, length_key
+        )
 
-    def valid_prefix(self, items: np.ndarray) -> np.ndarray:
+    def usable(self, items: np.ndarray, tags: dict[int, Tags]) -> np.ndarray:
         return label_prefix(items, 2, "bit")
 
-    def convert(self, frames: np.ndarray, tags: dict[int, Tags]) -> np.ndarray:
-        count, length, users = frames.shape
-        if length < self.data_bits:
-            padding = self._padding.read(0, self.data_bits - length)
-            frames = np.concatenate([frames, padding[None]], axis=1)
-        for frame in range(count):
-            self.mark(frame * self._code.symbols, tags.get(frame * length, Tags()), length)
-        return self._code.encode(frames, self._first_user).reshape(-1, users)
+    def convert(self, frames: list[Frame]) -> Iterator[np.ndarray]:
+        data = np.array([self._filled(frame.items) for frame in frames])
+        return iter(self._code.encode(data, self._first_user))
 
-    def tag_destination(self, item: int, key: str) -> int:
-        first = item // self.data_bits * self._code.symbols
-        return first + self._code.symbols - 1 if key == "tx_eob" else first
+    def _filled(self, bits: np.ndarray) -> np.ndarray:
+        missing = self.data_bits - len(bits)
+        return np.concatenate([bits, self._spare_bits.read(0, missing)]) if missing else bits
+
+    def padding(self) -> np.ndarray:
+        return self._code.encode(self._spare_bits.read(0, self.data_bits)[None], self._first_user)[
+            0
+        ]
+
+    def place_of_tag(self, frame: Frame, item: int, key: str) -> int:
+        return 0
 
     def stretched(self, length: int) -> int:
         return math.ceil(length / self.data_bits) * self._code.symbols

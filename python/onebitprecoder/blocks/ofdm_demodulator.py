@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..framing import Frame
+from ..framing.frames import CODEWORD_START, FRAME_START
 from ..receivers.ofdm import OfdmReceiver, check_offset, describe_symbols
 from ..signals import constellation_of
 from ..signals.ofdm import OfdmGrid
 from ..signals.pilot_carriers import CarrierPlan
 from .runtime.block import complex_port
-from .runtime.framing import Deframer, Unframed
+from .runtime.deframer import Deframer, Unframed
 from .runtime.slicing import tags_for_slicers
-from .runtime.tags import CODEWORD_START, FRAME_START, GAIN, VARIANCE
+from .runtime.tags import GAIN, VARIANCE
 
 
 class ofdm_demodulator(Deframer):
@@ -70,12 +72,7 @@ class ofdm_demodulator(Deframer):
         return not (self._receiver and key in (GAIN, VARIANCE)) and super().forwards(key)
 
     def unframe(self, frames: np.ndarray) -> Unframed:
-        count, length, users = frames.shape
-        if length < self.frame_size:
-            raise ValueError(
-                f"an OFDM symbol ends after {length} of its {self.frame_size} samples; fft_size "
-                "and prefix must be the precoder's, and no sample may be lost"
-            )
+        count, _, users = frames.shape
         if self._receiver:
             reception = self._receiver.receive(frames)
             return Unframed(reception.symbols, tags_for_slicers(reception.variance))
@@ -85,7 +82,8 @@ class ofdm_demodulator(Deframer):
         return math.ceil(payload / self._plan.data_count) * self._grid.length
 
     def stretched(self, length: int) -> int:
-        return length // self._grid.length * self._plan.data_count
+        symbols = (length + self._grid.length // 2) // self._grid.length  # a slip must lose none
+        return symbols * self._plan.data_count
 
-    def place_in_payload(self, item: int, key: str) -> int:
+    def place_of_tag(self, frame: Frame, item: int, key: str) -> int:
         return item if key == CODEWORD_START else 0

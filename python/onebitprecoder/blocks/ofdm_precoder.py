@@ -1,13 +1,15 @@
 """The precoder block for OFDM."""
 
 import math
-from itertools import pairwise
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..bindings import Execution, thread_count
+from ..framing import Converted, Frame, Sender
+from ..framing.frames import BURST_START, CODEWORD_START, FRAME_START
 from ..precoding.ofdm_layout import check_size
 from ..precoding.precoder import Precoder
 from ..precoding.problem import naming_the_frame
@@ -18,21 +20,13 @@ from ..receivers.ofdm import describe_symbols
 from ..signals import constellation_of
 from ..signals.ofdm import BinsLike, OfdmGrid
 from ..signals.pilot_carriers import CarrierPlan
-from .runtime.block import Arrays, complex_port
-from .runtime.chunk_size import ChunkSize
-from .runtime.framing import Framer
+from .runtime.block import complex_port
 from .runtime.gain_tags import GainTags, gain_tags
 from .runtime.precoding_block import PrecodingBlock, Presets
-from .runtime.tags import (
-    CHANNEL,
-    CHANNEL_KEYS,
-    CODEWORD_START,
-    TRUE_CHANNEL,
-    Tags,
-)
+from .runtime.tags import CHANNEL, CHANNEL_KEYS, TRUE_CHANNEL, Tags
 
 
-class ofdm_precoder(Framer, PrecodingBlock):
+class ofdm_precoder(PrecodingBlock):
     """K complex symbols for each carrier in; N complex for each time sample out, the prefix first.
 
     The taps come in `channel` tags, on the first carrier of an OFDM symbol, or in messages. Other
@@ -71,9 +65,6 @@ class ofdm_precoder(Framer, PrecodingBlock):
         super().__init__(
             complex_port(users),
             complex_port(antennas),
-            self._plan.data_count,
-            start_key="tx_sob",
-            length_key=length_key,
             buffer_items=4 * grid.length,
         )
         self._constellation = constellation_of(order, modulation)
@@ -88,12 +79,12 @@ class ofdm_precoder(Framer, PrecodingBlock):
             before_channel=before_channel,
             presets=presets,
         )
-        self.layout = describe_symbols(self._plan, self._constellation)
+        layout = describe_symbols(self._plan, self._constellation)
+        self.framing = Sender(self, self._plan.data_count, layout, FRAME_START, length_key)
         self._pilots = pilot_vectors(self._constellation, self._plan.pilots, range(users))
         self._fillers = pilot_vectors(self._constellation, grid.carriers, range(users))
         self._symbols_in_frame = frame_length and checks.frame_length(frame_length)
         self._has_met_packet = False
-        self.chunk = ChunkSize(self._execution.threads * self._plan.data_count)
         self._transmitter: Transmitter | None = None
         self._gain_tags: GainTags | None = None  # of that transmitter, on the true channel
         self.samples_per_item = grid.length / self._plan.data_count
@@ -109,96 +100,87 @@ class ofdm_precoder(Framer, PrecodingBlock):
             grid=self._grid,
         )
 
-    def general_work(self, input_items: Arrays, output_items: Arrays) -> int:
-        if self.is_empty:
-            symbols = 1
-            if self._precoder.latest.method.whole_frame:
-                symbols = self._symbols_in_frame or self.longest_frame(self._grid.length)
-            self.gather_channel_frames(symbols > 1, is_length_known=bool(self._symbols_in_frame))
-            self.frame_size = symbols * self._plan.data_count
-        return super().general_work(input_items, output_items)
+    def size_frames(self, whole_frame: bool) -> None:
+        if whole_frame:
+            symbols = self._symbols_in_frame or self.longest_frame(self._grid.length)
+            self.framing.regroup(symbols * self._plan.data_count, ends_at=CHANNEL)
+        else:
+            self.framing.regroup(self._plan.data_count, ends_at=None)
 
-    def convert(self, frames: np.ndarray, tags: dict[int, Tags]) -> np.ndarray:
-        grid, precoder, per_symbol = self._grid, self.current(self._precoder), self._plan.data_count
-        items = frames.reshape(-1, self._users)
-        data = self._plan.padded(items, self._fillers)
-        symbols = self._plan.with_pilots(data.reshape(-1, per_symbol, self._users), self._pilots)
-        starts = {0, len(symbols), *self._symbols_with_channel(tags)}
-        if precoder.method.whole_frame:
-            starts |= set(range(0, len(symbols), self.frame_size // per_symbol))
-        samples = []
-        for start, end in pairwise(sorted(starts)):
-            first_sample = start * grid.length
-            self._follow_channels(tags.get(start * per_symbol, Tags()), first_sample)
-            samples.append(self._precode(precoder, symbols[start:end], first_sample))
-        for symbol, item in enumerate(range(0, len(items), per_symbol)):
-            self.mark(
-                symbol * grid.length, tags.get(item, Tags()), min(per_symbol, len(items) - item)
-            )
-        return np.concatenate(samples)
+    def least_chunk(self, precoder: Precoder) -> int:
+        return self._execution.threads * self._plan.data_count
 
-    def _follow_channels(self, tags: Tags, first_sample: int) -> None:
-        is_new = self.follow_channel(tags, first_sample)
-        if is_new:
+    def convert(self, frames: list[Frame]) -> Iterator[Converted]:
+        """The OFDM symbols that share a channel are precoded together."""
+        precoder = self.current(self._precoder)
+        together: list[Frame] = []
+        for frame in frames:
+            for symbol in frame.parts(self._plan.data_count):
+                begins_frame = precoder.method.whole_frame and not symbol.offset
+                if together and (begins_frame or _items_with_channel(symbol)):
+                    yield from self._precode(precoder, together)
+                    together = []
+                together.append(symbol)
+        yield from self._precode(precoder, together)
+
+    def _precode(self, precoder: Precoder, symbols: list[Frame]) -> Iterator[Converted]:
+        tags = self._channel_tags(symbols[0])
+        self._has_met_packet |= any(map(_is_of_a_packet, symbols))
+        if self.follow_channel(tags):
             self._transmitter = None
-        known = self._channel.current
-        if known and self.follow_true_channel(tags, known.H, is_new):
-            self._gain_tags = None
-
-    def _symbols_with_channel(self, tags: dict[int, Tags]) -> list[int]:
-        """The OFDM symbols that have a channel tag, which is moved to their first carrier."""
-        symbols = []
-        for item, item_tags in list(tags.items()):
-            self._has_met_packet |= self.length_key in item_tags or "tx_sob" in item_tags
-            if CHANNEL not in item_tags and TRUE_CHANNEL not in item_tags:
-                continue
-            symbol, carrier = divmod(item, self._plan.data_count)
-            symbols.append(symbol)
-            if carrier and not self._has_met_packet:  # whose padding shifts the carriers
-                raise ValueError(
-                    f"a channel tag is on carrier {carrier} of an OFDM symbol, not its first; "
-                    f"a frame must be a multiple of the {self._plan.data_count} carriers"
-                    + (" that are no pilots" if self._plan.pilots else "")
-                )
-            if carrier:
-                at_start = tags.setdefault(item - carrier, Tags())
-                for key in CHANNEL_KEYS:
-                    at_start.pop(key, None)
-                at_start.update(
-                    {key: item_tags.pop(key) for key in CHANNEL_KEYS if key in item_tags}
-                )
-        return symbols
-
-    def _precode(self, precoder: Precoder, symbols: np.ndarray, first_sample: int) -> np.ndarray:
-        """The samples of (T, C, K) symbols, for the current channel."""
         if self._channel.current is None:
-            self.tag_silence(first_sample)
-            return np.zeros((len(symbols) * self._grid.length, self._antennas), np.complex64)
-        taps = self._channel.current.H
+            X = np.zeros((len(symbols) * self._grid.length, self._antennas), np.complex64)
+        else:
+            X = self._send(precoder, self._channel.current.H, symbols, tags)
+        for symbol, samples in zip(symbols, np.split(X, len(symbols)), strict=True):
+            if self._channel.current is None:
+                self.tag_silence()
+            elif self._gain_tags:  # on each symbol, so that a user can join at any
+                self._gain_tags.put(self.tag, 0)
+            yield Converted(samples, used=len(symbol))
+
+    def _channel_tags(self, symbol: Frame) -> Tags:
+        """The tags that give an OFDM symbol its channel. Of several, the last counts."""
+        *earlier, carrier = _items_with_channel(symbol) or [0]
+        if carrier and not (self._has_met_packet or _is_of_a_packet(symbol)):
+            raise ValueError(  # in packets it is no fault, as their padding shifts the carriers
+                f"a channel tag is on carrier {carrier} of an OFDM symbol, not its first; "
+                f"a frame must be a multiple of the {self._plan.data_count} carriers"
+                + (" that are no pilots" if self._plan.pilots else "")
+            )
+        for item in earlier:
+            for key in CHANNEL_KEYS:
+                symbol.tags[item].pop(key, None)
+        return symbol.tags.get(carrier, Tags())
+
+    def _send(
+        self, precoder: Precoder, taps: np.ndarray, symbols: list[Frame], tags: Tags
+    ) -> np.ndarray:
+        data = np.array([self._plan.padded(symbol.items, self._fillers) for symbol in symbols])
+        S = self._plan.with_pilots(data, self._pilots).reshape(-1, self._users)
         check_size(self._grid, *taps.shape)
-        self.warn_of_weak_user(precoder, taps, symbols)
+        self.warn_of_weak_user(precoder, taps, S)
+        has_new_gain = self.follow_true_channel(tags, taps) or precoder.chooses_gain_with_symbols
         if self._transmitter is None or self._transmitter.precoder is not precoder:
-            self._transmitter = transmitter_for(precoder, taps[None])
-            self._gain_tags = None
-        S = symbols.reshape(-1, self._users)
+            self._transmitter, has_new_gain = transmitter_for(precoder, taps[None]), True
         frames = np.zeros(len(S), int)
         with naming_the_frame(precoder.method.name, self._channel.frame):
             X = self._transmitter.send(S, frames)
-        if precoder.constellation.modulation == "qam":
-            if self._gain_tags is None or precoder.chooses_gain_with_symbols:
-                [self._gain_tags] = gain_tags(self._transmitter, [0], [self._true_channel])
-            # On each symbol, so that a user can join at any.
-            for sample in range(first_sample, first_sample + len(X), self._grid.length):
-                self._gain_tags.put(self.tag, sample)
+        if has_new_gain and precoder.constellation.modulation == "qam":
+            [self._gain_tags] = gain_tags(self._transmitter, [0], [self._true_channel])
         self.look_at_sent(self._transmitter, S, frames, X)
         return X
 
-    def tag_destination(self, item: int, key: str) -> int:
-        symbol, carrier = divmod(item, self._plan.data_count)
-        first_sample = symbol * self._grid.length
-        if key == "tx_eob":
-            return first_sample + self._grid.length - 1
-        return first_sample + (carrier if key == CODEWORD_START else 0)
+    def place_of_tag(self, frame: Frame, item: int, key: str) -> int:
+        return item if key == CODEWORD_START else 0
 
     def stretched(self, length: int) -> int:
         return math.ceil(length / self._plan.data_count) * self._grid.length
+
+
+def _items_with_channel(symbol: Frame) -> list[int]:
+    return [item for item, tags in symbol.tags.items() if CHANNEL in tags or TRUE_CHANNEL in tags]
+
+
+def _is_of_a_packet(symbol: Frame) -> bool:
+    return symbol.is_in_packet or BURST_START in symbol.tags.get(0, ())

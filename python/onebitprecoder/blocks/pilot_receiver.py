@@ -3,14 +3,17 @@
 import numpy as np
 
 from .. import checks
+from ..framing import Frame
+from ..framing.frames import FRAME_START
 from ..receivers import DEFAULT_PILOTS, estimate
 from ..receivers.flat import derotated_data
 from ..receivers.pilots import PilotFrames, check_offset_can_be_told
 from ..signals import constellation_of
 from .runtime.block import complex_port
-from .runtime.framing import Deframer, Unframed
+from .runtime.deframer import Deframer, Unframed
+from .runtime.framed_block import PATIENCE_SECONDS
 from .runtime.slicing import tags_for_slicers
-from .runtime.tags import FRAME_START, GAIN, VARIANCE
+from .runtime.tags import GAIN, VARIANCE
 
 
 class pilot_receiver(Deframer):
@@ -22,11 +25,12 @@ class pilot_receiver(Deframer):
 
     A frame begins at each tag with the key `start_key`, and `frame_length` items after the last
     beginning. With `wait`, the items before the first such tag are dropped; with `each_frame`, as
-    bursts need, also those between a frame and the next tag. A packet gets its length without the
-    pilots back, under `length_key`.
+    bursts need, also those between a frame or a packet and the next tag. A packet gets its length
+    without the pilots back, under `length_key`.
     """
 
-    patience: float | None = 0.5
+    patience: float | None = PATIENCE_SECONDS
+    takes_short_frames = True
 
     def __init__(
         self,
@@ -78,5 +82,5 @@ class pilot_receiver(Deframer):
     def stretched(self, length: int) -> int:
         return self._frames.without_pilots(length)
 
-    def place_in_payload(self, item: int, key: str) -> int:
+    def place_of_tag(self, frame: Frame, item: int, key: str) -> int:
         return max(item - len(self.pilots), 0)

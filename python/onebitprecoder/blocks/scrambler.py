@@ -1,15 +1,16 @@
 """The block that makes any payload look random, and restores it."""
 
 import numpy as np
-import pmt
 
 from .. import checks
 from ..coding.scrambling import Stage, scrambling_labels, with_signs_turned
+from ..framing.frames import BURST_END, BURST_START, CODEWORD_START, FRAME_SIZE, FRAME_START, REWIND
+from ..framing.upstream import UpstreamFrames
 from ..logs import log
 from ..signals.bits import bits_per_label
 from .runtime.block import Arrays, Block, byte_port, float_port
 from .runtime.errors import label_prefix
-from .runtime.tags import FRAME_SIZE, REWIND, Tags
+from .runtime.tags import Tags, marker_in, whole_number
 
 
 class scrambler(Block):
@@ -49,23 +50,27 @@ class scrambler(Block):
         self.started()
 
     def started(self) -> None:
+        self._upstream = UpstreamFrames(self._frame_length)
         self._begin_packet(0)
-        self._has_warned = False
 
     def _begin_packet(self, length: int) -> None:
         """A length of 0 stands for items that are in no packet."""
         self._into_frame = 0
         self._left_in_packet = length
-        self._next_receivers_frame: int | None = None  # the position at which it is due
+        self._upstream.begin_packet()
 
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
         items = inputs[0] if self._is_soft else label_prefix(inputs[0], 2**self._width)
-        if not tags.keys().isdisjoint((self._length_key, "tx_sob", REWIND)):
-            self._begin_packet(_whole_number(tags, self._length_key))
-        if "tx_eob" in tags:
+        length = 0 if _is_outside_senders_packets(tags) else _whole_number(tags, self._length_key)
+        if length or BURST_START in tags or REWIND in tags:
+            self._begin_packet(length)
+        if BURST_END in tags:
             self._left_in_packet = 1
-        if receivers_frame := _whole_number(tags, FRAME_SIZE):
-            self._follow_receiver(receivers_frame)
+        receivers_frame = _whole_number(tags, FRAME_SIZE)
+        if receivers_frame and self._upstream.begins_frame(
+            self.position, self._into_frame, receivers_frame, self._warn
+        ):
+            self._into_frame = 0
         items = items[: tags.distance_to_next(FRAME_SIZE)][: self._left_in_packet or None]
         outputs[0][: len(items)] = self._scrambled(items)
         self._into_frame = (self._into_frame + len(items)) % self._frame_length
@@ -82,26 +87,18 @@ class scrambler(Block):
         llrs = items.reshape(*sequence.shape, self._width)
         return with_signs_turned(llrs, sequence).reshape(items.shape)
 
-    def _follow_receiver(self, frame_size: int) -> None:
-        """At the first item of a receiver's frame, of which a whole one has so many items."""
-        was_short = self._next_receivers_frame not in (None, self.position)
-        self._next_receivers_frame = self.position + frame_size
-        if frame_size % self._frame_length == 0:
-            self._into_frame = 0
-        elif was_short and not self._has_warned:
-            self._has_warned = True
-            log.warning(
-                f"{self.alias()}: a frame of the receiver was cut short, so this block has lost "
-                f"count, and what follows may be wrong. With frame_length={frame_size} in both "
-                "scramblers, they would begin again with each frame"
-            )
+    def _warn(self, text: str) -> None:
+        log.warning(f"{self.alias()}: {text}")
+
+
+def _is_outside_senders_packets(tags: Tags) -> bool:
+    """Behind a receiver, the marker shows that a length is only that of a radio's burst."""
+    start_tags = tags.get(FRAME_START) or tags.get(CODEWORD_START, [])
+    markers = [marker for tag in start_tags if (marker := marker_in(tag.value))]
+    return FRAME_SIZE in tags and any(not marker.packet for marker in markers)
 
 
 def _whole_number(tags: Tags, key: str) -> int:
     """The value of a tag; 0 if the item has no such tag."""
     value = tags.value(key)
-    if value is None:
-        return 0
-    if not (pmt.is_integer(value) or pmt.is_uint64(value)) or pmt.to_python(value) < 1:
-        raise ValueError(f"the {key} tag must be a whole number above 0")
-    return pmt.to_python(value)
+    return 0 if value is None else whole_number(value, key)

@@ -1,13 +1,17 @@
 """Receptions to log-likelihood ratios."""
 
+from collections.abc import Iterator
+from itertools import groupby
+
 import numpy as np
 
 from .. import checks
+from ..framing import Frame, Framing
 from ..receivers.blind import LEAST_FRAME_LENGTH, blind_fit
 from ..signals import constellation_of, soft
 from ..signals.constellation import Gain
 from .runtime.block import complex_port, float_port
-from .runtime.framed_block import FramedBlock
+from .runtime.framed_block import PATIENCE_SECONDS, FramedBlock
 from .runtime.gain_tags import tagged_gains
 from .runtime.slicing import NO_GAIN, GainTagCheck
 from .runtime.tags import GAIN, VARIANCE, Tags
@@ -24,7 +28,7 @@ class soft_slicer(FramedBlock):
     comes as for psk_slicer. The end of a packet, whose length is under `length_key`, ends a frame.
     """
 
-    patience: float | None = 0.5
+    patience: float | None = PATIENCE_SECONDS
 
     def __init__(
         self,
@@ -44,14 +48,24 @@ class soft_slicer(FramedBlock):
         self._latest: dict[str, Gain | None] = {GAIN: gain, VARIANCE: None}  # from the tags
         self._llr_count = users * self._constellation.bits
         self._gain_tag_check = GainTagCheck(self._constellation, users)
-        super().__init__(
-            complex_port(users),
-            float_port(self._llr_count),
-            checks.frame_length(frame_length),
-            length_key=length_key,
-        )
+        super().__init__(complex_port(users), float_port(self._llr_count))
+        self._frame_length = checks.frame_length(frame_length)
+        self.framing = Framing(self, self._frame_length, length_key)
+        self.framing.follows_upstream = True
 
-    def convert(self, frames: np.ndarray, tags: dict[int, Tags]) -> np.ndarray:
+    def convert(self, frames: list[Frame]) -> Iterator[np.ndarray]:
+        for length, group in groupby(frames, len):
+            of_one_length = list(group)
+            tags = {
+                index * length + item: its_tags
+                for index, frame in enumerate(of_one_length)
+                for item, its_tags in frame.tags.items()
+            }
+            samples = np.array([frame.items for frame in of_one_length])
+            yield from self._llrs(samples, tags, will_come_again=frames[-1].is_early)
+
+    def _llrs(self, frames: np.ndarray, tags: dict[int, Tags], will_come_again: bool) -> np.ndarray:
+        """(F, T, K log2(M)), from (F, T, K) samples."""
         self._gain_tag_check.look_at(self.alias(), tags.values())
         latest_before = dict(self._latest)
         gains = self._for_each_sample(GAIN, frames.shape, tags)
@@ -64,19 +78,21 @@ class soft_slicer(FramedBlock):
             gain, variance = self._fit(samples)
         else:
             gain, variance = 1.0, variances / gains**2
-        if frames.shape[1] == self.frame_size:
+        if frames.shape[1] == self._frame_length:
             self._last_whole_frame = samples[-1:]
-        elif self.held_count:  # these items will come again
+        elif will_come_again:
             self._latest = latest_before
-        return soft.llrs(self._constellation, samples, gain, variance).reshape(-1, self._llr_count)
+        llrs = soft.llrs(self._constellation, samples, gain, variance)
+        return llrs.reshape(*frames.shape[:2], self._llr_count)
 
     def _fit(self, samples: np.ndarray) -> tuple[Gain, np.ndarray]:
-        if self.frame_size < LEAST_FRAME_LENGTH:
+        if self._frame_length < LEAST_FRAME_LENGTH:
             raise ValueError(
                 f"fitting the variance takes a frame_length of {LEAST_FRAME_LENGTH} or more"
             )
-        if samples.shape[1] < min(self.frame_size, _ENOUGH_ALONE):
-            samples = np.concatenate([self._last_whole_frame, samples], axis=1)
+        if samples.shape[1] < min(self._frame_length, _ENOUGH_ALONE):
+            before = self._last_whole_frame.repeat(len(samples), axis=0)
+            samples = np.concatenate([before, samples], axis=1)
         return blind_fit(self._constellation, samples)
 
     def _for_each_sample(

@@ -3,11 +3,12 @@
 import pmt
 
 from .. import checks, draws
+from ..framing.frames import REWIND
 from ..logs import log
 from ..signals import constellation_of
 from .runtime.block import DONE, Arrays, Block, byte_port, complex_port
 from .runtime.buffers import BUFFER_ITEMS
-from .runtime.tags import REWIND, Tags
+from .runtime.tags import Tags
 
 
 class symbol_source(Block):

@@ -13,12 +13,13 @@ import pmt
 from gnuradio import gr
 
 from ...bindings import Cancelled
+from ...framing.frames import CHANGED, REWIND
 from ...logs import log
 from . import GrBlock, GrTag, Pmt, buffers, lifetime, runs
 from .chunk_size import SLICE_SECONDS
 from .errors import FlowgraphError, without_traceback
 from .live_setting import LiveSetting
-from .tags import CHANGED, PER_FRAME_KEYS, REWIND, Tags
+from .tags import PER_FRAME_KEYS, Tags
 
 DONE = -1  # gr.WORK_DONE is an enum, and returning that hangs the scheduler
 
@@ -292,10 +293,7 @@ class _PendingTags:
 
     def of_step(self, items: slice) -> Tags:
         within = takewhile(lambda entry: entry[0] < items.stop, self._queue)
-        by_distance = {item - items.start: tags for item, tags in within}
-        tags = by_distance.pop(0, None) or Tags()
-        tags.later = by_distance
-        return tags
+        return Tags.of_items({item - items.start: tags for item, tags in within})
 
     def take_before(self, end: int) -> list[tuple[int, Tags]]:
         taken = []

@@ -14,9 +14,10 @@ from ...precoding.precoder import Precoder
 from ...precoding.spec import MethodLike, MethodSpec, resolve
 from ...precoding.transmitter import Transmitter
 from . import Pmt
-from .block import Block
+from .block import Arrays, Block
 from .channel_tracker import AS_KNOWN, ChannelTracker
-from .framed_block import FramedBlock
+from .chunk_size import ChunkSize
+from .framed_block import PATIENCE_SECONDS, FramedBlock
 from .gain_tags import has_channel_tag, true_channel_in
 from .tags import CHANNEL, GAIN, RELATIVE_GAINS, Tags, decode_channel, encode_channel
 
@@ -25,16 +26,23 @@ Presets = Mapping[str, Mapping[str, object]]  # options, by method
 _BEFORE_CHANNEL = ("error", "wait", "zeros")
 _WARN_AFTER_SECONDS = 5.0
 _PAUSE_SECONDS = 0.001
-_SECONDS_TO_END_FRAME = 0.5
 _MOST_ENTRIES_IN_FRAME = 2**23
 
 
 class PrecodingBlock(FramedBlock):
-    """A subclass writes make_precoder(), and calls set_up() at the end of its constructor."""
+    """A subclass writes the next three methods, and its constructor calls set_up()."""
 
     samples_per_item = 1.0
 
     def make_precoder(self, spec: MethodSpec, snr_db: float | None) -> Precoder:
+        raise NotImplementedError
+
+    def size_frames(self, whole_frame: bool) -> None:
+        """Sets the framing for a whole-frame function, or for any other method."""
+        raise NotImplementedError
+
+    def least_chunk(self, precoder: Precoder) -> int:
+        """The items that keep all threads busy."""
         raise NotImplementedError
 
     def set_up(
@@ -64,6 +72,8 @@ class PrecodingBlock(FramedBlock):
         self._is_ofdm = precoder.grid is not None
         self._channel = ChannelTracker(users, antennas, AS_KNOWN, taps=self._is_ofdm)
         self._message: Pmt = None  # a channel that no item has met yet
+        self._has_tagged_message = False  # on the next output item
+        self._framed_for: Precoder | None = None  # the precoder that the framing was set for
         self._seconds_waited = 0.0
         self._has_judged_channel = False
         self._failure_watch = FailureWatch()
@@ -106,14 +116,17 @@ class PrecodingBlock(FramedBlock):
         except Exception as cause:
             self.fail(cause)
 
-    def gather_channel_frames(self, wanted: bool, is_length_known: bool) -> None:
-        """A whole-frame function needs all the symbols from one channel tag to the next.
-
-        The last frame has no tag after it. Unless its length is known, a pause must end it.
-        """
-        self.pause_ends_frame = wanted
-        self.patience = _SECONDS_TO_END_FRAME * (4 if is_length_known else 1) if wanted else None
-        self.start_keys = self.start_keys | {CHANNEL} if wanted else self.start_keys - {CHANNEL}
+    def general_work(self, input_items: Arrays, output_items: Arrays) -> int:
+        precoder = self._precoder.latest
+        if precoder is not self._framed_for and not self.framing.held_count:
+            self._framed_for, whole_frame = precoder, precoder.method.whole_frame
+            self.chunk = ChunkSize(self.least_chunk(precoder))
+            # A whole-frame function needs all the symbols from one channel tag to the next. The
+            # last frame has no tag after it, so a pause must end it.
+            self.pause_ends_frame = whole_frame
+            self.patience = PATIENCE_SECONDS if whole_frame else None
+            self.size_frames(whole_frame)
+        return super().general_work(input_items, output_items)
 
     def longest_frame(self, samples_per_step: int) -> int:
         """Where no tag ends a frame, it ends after so many vectors or OFDM symbols."""
@@ -121,30 +134,40 @@ class PrecodingBlock(FramedBlock):
             _MOST_ENTRIES_IN_FRAME // (samples_per_step * max(self._antennas, self._users)), 1
         )
 
-    def is_ready_for(self, tags: dict[int, Tags]) -> bool:
+    def usable(self, items: np.ndarray, tags: dict[int, Tags]) -> np.ndarray:
         has_channel = (
             self._channel.current or self._message is not None or CHANNEL in tags.get(0, ())
         )
-        return bool(has_channel or self.held_count) or self.may_send_without_channel()
+        if has_channel or self.framing.held_count or self._before_channel != "wait":
+            return super().usable(items, tags)
+        time.sleep(_PAUSE_SECONDS)
+        if self._seconds_waited < _WARN_AFTER_SECONDS <= self._seconds_waited + _PAUSE_SECONDS:
+            log.warning("%s: still waiting for the first channel message", self.alias())
+        self._seconds_waited += _PAUSE_SECONDS
+        return items[:0]
 
-    def follow_channel(self, tags: Tags, item: int) -> bool:
-        """From convert(): takes up the channel of an output item. True if it is new.
+    def follow_channel(self, tags: Tags) -> bool:
+        """From convert(): takes up the channel of the next output item. True if it is new.
 
         One that came in a message, or before a restart, is tagged here.
         """
         is_new = self._channel.update(tags, self._message)
-        needs_tag = self._message is not None or (self.just_started and item == 0)
+        self._has_tagged_message = self._message is not None and CHANNEL not in tags
+        needs_tag = self._message is not None or self.just_started
         if needs_tag and self._channel.current and CHANNEL not in tags:
-            self.tag(CHANNEL, self._channel.current.value, item)
+            self.tag(CHANNEL, self._channel.current.value)
         self._message = None
+        if self._channel.current is None and self._before_channel == "error":
+            raise ValueError(
+                "a symbol came before any channel; put a channel_source upstream, tag the first "
+                'item, or for channel messages set before_channel to "wait" or "zeros"'
+            )
         return is_new
 
-    def follow_true_channel(self, tags: Tags, known: np.ndarray, is_new: bool) -> bool:
-        """Takes up what an item's tags say of the true channel. True if that may have changed.
-
-        `is_new` says that the item gets the known channel from elsewhere, as from a message.
-        """
-        if not (is_new or has_channel_tag(tags)):
+    def follow_true_channel(self, tags: Tags, known: np.ndarray) -> bool:
+        """Takes up what an item's tags say of the true channel. True if that may have changed."""
+        is_from_message, self._has_tagged_message = self._has_tagged_message, False
+        if not (is_from_message or has_channel_tag(tags)):
             return False
         if self._precoder.latest.constellation.needs_gain:
             try:
@@ -169,31 +192,16 @@ class PrecodingBlock(FramedBlock):
         if self.watcher:
             self.watcher(S)
 
-    def tag_silence(self, item: int = 0) -> None:
+    def tag_silence(self) -> None:
         """The QAM slicers need some gain, even for the zeros before the first channel."""
         if self._precoder.latest.constellation.modulation == "qam":
-            self.tag(GAIN, pmt.from_double(1), item)
+            self.tag(GAIN, pmt.from_double(1))
 
     def forwards(self, key: str) -> bool:
         sets_gain = self._precoder.latest.constellation.modulation == "qam"
-        return not (key in (GAIN, RELATIVE_GAINS) and sets_gain)
+        return not (key in (GAIN, RELATIVE_GAINS) and sets_gain) and super().forwards(key)
 
     def stall_cause(self, others: list[Block]) -> str | None:
         if self._channel.current is None and self._before_channel == "wait":
             return f"{self.alias()} waits for its first channel message"
         return None
-
-    def may_send_without_channel(self) -> bool:
-        """True if zeros go out in a symbol's place. If not, this raises or waits a little."""
-        if self._before_channel == "zeros":
-            return True
-        if self._before_channel == "error":
-            raise ValueError(
-                "a symbol came before any channel; put a channel_source upstream, tag the first "
-                'item, or for channel messages set before_channel to "wait" or "zeros"'
-            )
-        time.sleep(_PAUSE_SECONDS)
-        if self._seconds_waited < _WARN_AFTER_SECONDS <= self._seconds_waited + _PAUSE_SECONDS:
-            log.warning("%s: still waiting for the first channel message", self.alias())
-        self._seconds_waited += _PAUSE_SECONDS
-        return False

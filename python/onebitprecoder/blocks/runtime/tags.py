@@ -17,6 +17,7 @@ from ... import checks
 from ...bindings import native
 from ...channels.fading import Scattering
 from ...channels.motion import Motion
+from ...framing.frames import CODEWORD_START, FRAME_SIZE, FRAME_START, Marker
 from . import GrTag, Pmt
 
 CHANNEL = "channel"
@@ -24,13 +25,8 @@ TRUE_CHANNEL = "true_channel"
 GAIN = "gain"  # a QAM user expects this times its symbol
 RELATIVE_GAINS = "relative_gains"  # beside that tag, if the users' gains differ: each one's over it
 VARIANCE = "noise_variance"  # of all in a sample that is not gain * s
-FRAME_START = "frame_start"  # on the first pilot of a frame, or the first sample of an OFDM symbol
-CODEWORD_START = "codeword_start"  # the same for a codeword, which may begin anywhere in a frame
-FRAME_SIZE = "frame_size"  # on the first item of a receiver's frame: the items of a whole one
 CHECKS_HELD = "checks_held"  # for each user, whether the decoder found a codeword
 MOTION = "channel_motion"  # how the true channel moves on from this item
-CHANGED = "setting_changed"  # its value is when the change was asked for, by time.monotonic()
-REWIND = "rewind"
 # Tags that may come with every frame, however short. A step does not end at them.
 PER_FRAME_KEYS = frozenset(
     [
@@ -66,6 +62,13 @@ class Tags(dict[str, list[GrTag]]):
                 kept.append(tag)
         return by_key
 
+    @classmethod
+    def of_items(cls, by_item: Mapping[int, "Tags"]) -> Self:
+        """Those of item 0, with the others as `later`."""
+        tags = cls(by_item.get(0, ()))
+        tags.later = {item: its_tags for item, its_tags in by_item.items() if item}
+        return tags
+
     def value(self, key: str) -> Pmt:
         """The value of the item's tag with this key, or None."""
         tags = self.get(key, [])
@@ -90,6 +93,23 @@ class Tags(dict[str, list[GrTag]]):
     def distance_to_next(self, key: str | None = None) -> int | None:
         """To the next item of the step with a tag of this key, or of any key; None if none has."""
         return next((item for item, tags in self.later.items() if key is None or key in tags), None)
+
+
+def whole_number(value: Pmt, key: str, least: int = 1) -> int:
+    """The value of a tag that holds a length."""
+    if not (pmt.is_integer(value) or pmt.is_uint64(value)) or pmt.to_python(value) < least:
+        raise ValueError(f"the {key} tag must be a whole number above 0")
+    return pmt.to_python(value)
+
+
+def marker_in(value: Pmt) -> Marker | None:
+    """None for a start tag that a user or a stock block has set."""
+    if not (pmt.is_tuple(value) and pmt.length(value) == len(Marker._fields)):
+        return None
+    layout, payload, packet, inside = (pmt.tuple_ref(value, i) for i in range(4))
+    if not (pmt.is_integer(payload) and pmt.is_integer(packet)):
+        return None
+    return Marker(str(layout), pmt.to_long(payload), pmt.to_long(packet), pmt.is_true(inside))
 
 
 def _key_name(key: Pmt) -> str:

@@ -1,0 +1,205 @@
+"""The rules of a block that undoes a sender's frames, in a stream that may be damaged."""
+
+from typing import Protocol
+
+import numpy as np
+
+from .frames import (
+    BURST_START,
+    FRAME_SIZE,
+    REWIND,
+    Converted,
+    Converter,
+    Frame,
+    ItemTags,
+    Marker,
+    Tag,
+)
+from .rules import Framing
+
+
+class ReceiversConverter(Converter, Protocol):
+    def framed_length(self, payload: int) -> int:
+        """The items that the sender makes of a packet of this length."""
+
+
+class Receiver(Framing):
+    """A frame begins at each Marker, at each `start_key` tag, and otherwise after the last frame.
+
+    Markers give each frame's payload and each packet's length. Where none come through, as over a
+    radio, a length tag gives a packet's length in input items.
+
+    With `wait`, the items before the first `start_key` tag are dropped. With `each_frame`, so are
+    those between a frame or a packet and the next such tag.
+
+    A frame that a start tag cuts short is kept if at least half of it came. So a slip or a false
+    tag leaves the number of frames as it was. `takes_short_frames` keeps every frame outside
+    packets, however short.
+    """
+
+    converter: ReceiversConverter
+    follows_upstream = must_keep_count = True
+
+    def __init__(
+        self,
+        converter: ReceiversConverter,
+        frame_size: int,
+        layout: str,
+        marker_key: str,
+        *,
+        start_key: str,
+        length_key: str,
+        wait: bool,
+        each_frame: bool,
+        takes_short_frames: bool,
+    ) -> None:
+        super().__init__(converter, frame_size, length_key)
+        self.start_keys |= {start_key, BURST_START}
+        self._layout = layout
+        self._marker_key = marker_key
+        self._start_key = start_key
+        self._waits = wait or each_frame
+        self._each_frame = each_frame
+        self._takes_short_frames = takes_short_frames
+        self._has_met_marker = self._has_met_start = False
+        self._awaited_keys = self._keys_awaited_after_restart()
+
+    def _clear(self) -> None:
+        super()._clear()
+        self._has_begun = False
+        self._payload_left = 0  # of the packet that the markers tell of
+
+    def finish(self) -> None:
+        super().finish()
+        self._has_met_marker = self._has_met_start = False
+
+    def _keys_awaited_after_restart(self) -> set[str]:
+        if self._waits:
+            return {self._start_key}
+        if self._has_met_start:
+            return {self._start_key, self._marker_key, self.length_key, REWIND}
+        return set()
+
+    # From items to frames.
+
+    def _marker_in(self, tags: ItemTags) -> Marker | None:
+        """A start tag that a user or a stock block has set is no marker."""
+        values = [tag.value for tag in tags.get(self._marker_key, ())]
+        return next((value for value in reversed(values) if isinstance(value, Marker)), None)
+
+    def _read_tags(self, tags: ItemTags) -> None:
+        if marker := self._marker_in(tags):
+            if marker.layout != self._layout:
+                raise ValueError(
+                    f"the sender has {marker.layout}, but this block has {self._layout}"
+                )
+            self._has_met_marker = True
+        self._has_met_start |= marker is not None or self._start_key in tags
+        super()._read_tags(tags)
+
+    def _packet_length(self, tags: ItemTags) -> int:
+        if not self._has_met_marker:
+            return super()._packet_length(tags)
+        # Beside markers, a length may be that of a radio's burst, which knows no frames. It
+        # counts only if it has whole frames that are in no packet of the sender's.
+        marker = self._marker_in(tags)
+        if not marker or marker.packet or marker.is_inside_packet:
+            return 0
+        length = super()._packet_length(tags)
+        return 0 if length % self.frame_size else length
+
+    def _begins_frame(self, tags: ItemTags) -> bool:
+        if self._has_met_marker and self._start_key == self._marker_key:
+            return self._marker_in(tags) is not None  # any other tag with that key is false
+        return self._marker_in(tags) is not None or super()._begins_frame(tags)
+
+    def _begins_upstream(self, tags: ItemTags) -> bool:
+        return not self._has_met_start and super()._begins_upstream(tags)
+
+    def _new_frame(self, tags: ItemTags) -> Frame:
+        frame = super()._new_frame(tags)
+        has_detector = self._start_key != self._marker_key
+        frame.follows_start_tags = has_detector or self._has_met_start or FRAME_SIZE in tags
+        if marker := self._marker_in(tags):
+            frame.marker, frame.size = marker, self.converter.framed_length(marker.payload)
+            frame.is_in_packet |= bool(marker.packet or marker.is_inside_packet)
+            frame.output_length = marker.packet or frame.output_length
+        elif self._has_met_marker:  # its marker is lost, so it goes on with what came before
+            frame.is_in_packet = self._is_in_packets
+        return frame
+
+    def _reason_to_drop(self, frame: Frame) -> str | None:
+        marker = frame.marker
+        has_start = marker or frame.packet or self._start_key in frame.tags.get(0, ())
+        if frame.has_gone_early:
+            return None
+        if frame.is_cut and not (has_start or self._has_begun):
+            return "they are the end of a frame whose start is missing"
+        if marker and marker.is_inside_packet and not self._payload_left:
+            return "they belong to a packet whose start is missing"
+        if self._is_in_packets and not frame.is_in_packet and self._is_surplus(frame):
+            return 'they lie between packets. For a stream without packets, set length_key=""'
+        if 2 * len(frame) < frame.size and (frame.is_in_packet or not self._takes_short_frames):
+            return f"they are under half of a frame of {frame.size}"
+        return None
+
+    def _judge(self, frame: Frame) -> None:
+        if reason := self._reason_to_drop(frame):
+            self.converter.warn(
+                f"{len(frame)} items from item {frame.position} on are dropped, as {reason}"
+            )
+            frame.items = frame.items[:0]
+        else:
+            self._warn_of_damage(frame)
+        if frame.marker:
+            self._follow_marked_packet(frame, frame.marker)
+        if frame.is_cut and self._left_in_packet:  # the packet goes on as if whole frames had come
+            self._left_in_packet = frame.left_in_packet - (frame.size if len(frame) else 0)
+            self._new_packet = 0 if len(frame) else frame.packet
+        if frame.is_in_packet or (frame.marker and len(frame)):
+            self._is_in_packets = frame.is_in_packet
+        self._has_begun = True
+        if self._each_frame and not (self._left_in_packet or self._payload_left):
+            self._awaited_keys = {self._start_key}
+
+    def _follow_marked_packet(self, frame: Frame, marker: Marker) -> None:
+        if not marker.is_inside_packet:
+            self._payload_left = marker.packet if len(frame) else 0
+        self._payload_left = max(self._payload_left - marker.payload, 0)
+        if self._is_part_filled(marker):  # as only a packet's last frame is
+            self._payload_left = 0
+        if not frame.left_in_packet:
+            frame.ends_packet = not self._payload_left
+
+    def _is_surplus(self, frame: Frame) -> bool:
+        """After a packet, a sender may go on without packets. But a few items are a doubling."""
+        if not frame.marker:
+            return True
+        came = min(frame.marker.payload, self.converter.stretched(len(frame)))
+        return not frame.is_early and 2 * came < self.converter.stretched(self.frame_size)
+
+    def _is_part_filled(self, marker: Marker) -> bool:
+        return marker.payload < self.converter.stretched(self.frame_size)
+
+    def _warn_of_damage(self, frame: Frame) -> None:
+        size = frame.size if self._takes_short_frames else self.frame_size
+        if len(frame) < size and (frame.is_cut or not self._takes_short_frames):
+            fault = f"has only {len(frame)} of its {size} items"
+        elif self._has_met_marker and not frame.marker:
+            fault = "has no start tag"
+        else:
+            return
+        self.converter.warn(
+            f"the frame at item {frame.position} {fault}. Samples were lost or added, or a start "
+            "tag is false, so the data up to the next true start may be wrong"
+        )
+
+    def _completed(self, frame: Frame, converted: Converted) -> Converted:
+        payload = frame.marker.payload if frame.marker else self.converter.stretched(frame.size)
+        items = converted.items[:payload]
+        if frame.is_in_packet and len(items) < payload and not frame.is_early:
+            items = np.pad(items, ((0, payload - len(items)), (0, 0)))  # later frames stay in place
+        if not frame.follows_start_tags:  # it only counts, as the blocks behind it can too
+            return Converted(items, converted.tags)
+        whole_size = Tag(FRAME_SIZE, self.converter.stretched(self.frame_size))
+        return Converted(items, [*converted.tags, (0, whole_size)])

@@ -1,0 +1,321 @@
+"""The promises of the framing rules, as properties of every framed block and of chains of them.
+
+No scheduler runs here. The tests push items straight into each block's rules.
+"""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import onebitprecoder as ob
+from gnuradio.onebitprecoder.blocks.runtime.tags import Tags
+from gnuradio.onebitprecoder.framing import Tag
+from gnuradio.onebitprecoder.signals import constellation_of
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import gaussian
+
+POINTS = constellation_of(4).points
+PAYLOAD = 24  # symbols, in a frame of pilots and in an OFDM symbol
+BLOCKS = {
+    "pilot_inserter": lambda **how: ob.pilot_inserter(1, 4, PAYLOAD + 6, 6),
+    "pilot_receiver": lambda **how: ob.pilot_receiver(1, 4, PAYLOAD + 6, 6, max_cfo=0, **how),
+    "ofdm_precoder": lambda **how: ob.ofdm_precoder(1, 1, 32, PAYLOAD, 4, 4, method="zf"),
+    "ofdm_demodulator": lambda **how: ob.ofdm_demodulator(1, 32, PAYLOAD, 4, **how),
+    "ldpc_encoder": lambda **how: ob.ldpc_encoder(1, 4, PAYLOAD, 0.5, nr_mapping=True),
+    "ldpc_decoder": lambda **how: ob.ldpc_decoder(1, 4, PAYLOAD, 0.5, nr_mapping=True, threads=1),
+    "soft_slicer": lambda **how: ob.soft_slicer(1, 4, PAYLOAD),
+    "precoder": lambda **how: ob.precoder(1, 1, 4, "zf"),
+}
+AIR = {
+    "pilots": ("pilot_inserter", "pilot_receiver"),
+    "ofdm": ("ofdm_precoder", "ofdm_demodulator"),
+}
+LINKS = [(air, is_coded) for air in AIR for is_coded in (False, True)]
+every_link = pytest.mark.parametrize(("air", "is_coded"), LINKS)
+many = settings(max_examples=120)
+pytestmark = pytest.mark.filterwarnings("ignore:the symbols differ in modulus")
+
+
+@dataclass
+class Stream:
+    items: np.ndarray
+    tags: list = field(default_factory=list)  # of (item, key, value)
+
+    def at(self, key):
+        return [(item, value) for item, its_key, value in self.tags if its_key == key]
+
+    def __getitem__(self, part):
+        start, end, _ = part.indices(len(self.items))
+        tags = [(item - start, *rest) for item, *rest in self.tags if start <= item < end]
+        return Stream(self.items[part], tags)
+
+    def __add__(self, other):
+        later = [(item + len(self.items), *rest) for item, *rest in other.tags]
+        parts = [each.items for each in (self, other) if len(each.items)] or [self.items]
+        return Stream(np.concatenate(parts), self.tags + later)
+
+    def packets(self):
+        """It checks that each length tag is true, and that no item lies outside the packets."""
+        starts = [item for item, _ in self.at("packet_len")]
+        ends = [item + length for item, length in self.at("packet_len")]
+        assert [*starts, len(self.items)] == [0, *ends]
+        return [self.items[start:end, 0].tolist() for start, end in zip(starts, ends, strict=True)]
+
+
+class Driven:
+    """A block without a flowgraph."""
+
+    def __init__(self, name, **how):
+        self.block, self.warnings = BLOCKS[name](**how), []
+        self.block.warn = self.warnings.append
+        self.rules = self.block.framing
+        self.rules.restart()
+
+    def __call__(self, stream, cuts=(), pauses=False):
+        output = Stream(np.empty((0, 1)))
+        bounds = sorted({0, len(stream.items), *(cut % (len(stream.items) + 1) for cut in cuts)})
+        for start, end in pairwise(bounds):
+            piece, by_item = stream[start:end], {}
+            for item, key, value in sorted(piece.tags, key=lambda tag: tag[0]):
+                by_item.setdefault(item, Tags()).setdefault(key, []).append(Tag(key, value))
+            self.rules.push(piece.items, by_item)
+            if pauses and self.block.patience:
+                self.rules.pause()
+            while len(self.rules.output):
+                items, tags = self.rules.output.take(end - start)
+                output += Stream(items, [(item, tag.key, tag.value) for item, tag in tags])
+        return output
+
+
+def data(seed, lengths, is_coded, as_packets=True):
+    labels = np.random.default_rng(seed).integers(2 if is_coded else 4, size=(sum(lengths), 1))
+    starts = np.cumsum([0, *lengths]).tolist()
+    tags = [(at, "packet_len", n) for at, n in zip(starts, lengths, strict=False) if as_packets]
+    return Stream(labels.astype(np.uint8), tags)
+
+
+def mapped(labels):
+    channel = (0, "channel", ob.channel_tag(0, [[1.0]]).value)
+    return Stream(POINTS[labels.items], [channel, *labels.tags])
+
+
+def sent(stream, air, is_coded):
+    labels = Driven("ldpc_encoder")(stream) if is_coded else stream
+    return Driven(AIR[air][0])(mapped(labels))
+
+
+class Receivers:
+    def __init__(self, air, is_coded, **how):
+        self.is_coded = is_coded
+        names = [AIR[air][1], *["soft_slicer", "ldpc_decoder"] * is_coded]
+        self.chain = [Driven(name, **how) for name in names]
+
+    def __call__(self, stream, cuts=()):
+        for block in self.chain:
+            stream = block(stream, cuts)
+        if self.is_coded or not len(stream.items):
+            return stream
+        return Stream(constellation_of(4).decide(stream.items), stream.tags)
+
+    @property
+    def warnings(self):
+        return [text for block in self.chain for text in block.warnings]
+
+
+def over_a_radio(stream, every=1, with_lengths=False):
+    """No tags come through. A detector marks some frames, or each packet with its length."""
+    if with_lengths:
+        lengths = [(at, "packet_len", length) for at, length in stream.at("packet_len")]
+        return Stream(stream.items, lengths + [(at, "sync", pmt.PMT_T) for at, *_ in lengths])
+    starts = stream.at("frame_start")[::every]
+    return Stream(stream.items, [(at, "sync", pmt.PMT_T) for at, _ in starts])
+
+
+def damaged(stream, fault, at, size):
+    """The fault lies within the `size` items from `at` on."""
+    if fault == "lost":
+        return stream[:at] + stream[at + size :]
+    if fault == "doubled":
+        return stream[: at + size] + Stream(stream[at : at + size].items) + stream[at + size :]
+    is_start = [tag for tag in stream.tags if tag[1] in ("sync", "frame_start") and tag[0] <= at]
+    _, key, value = is_start[-1]
+    return Stream(
+        stream.items, [*stream.tags, (at, key, value if fault == "tag again" else pmt.PMT_T)]
+    )
+
+
+def plain(tags, values=True):
+    return sorted((item, key, str(value) * values) for item, key, value in tags)
+
+
+seeds = st.integers(0, 2**16)
+cuts = st.lists(st.integers(0, 2000), max_size=25)
+lengths = st.lists(st.sampled_from([1, 5, 23, 24, 25, 48, 61, 100]), min_size=1, max_size=4)
+faults = st.tuples(
+    st.sampled_from(["lost", "doubled", "false tag", "tag again"]),
+    st.floats(0, 1),
+    st.sampled_from([1, 2, 7, 15, 18, 29, 31, 37, 80]),
+)
+stray_tags = st.lists(
+    st.tuples(
+        st.integers(0, 400),
+        st.sampled_from(["note", "setting_changed", "tx_sob", "tx_eob", "rewind", "frame_start"]),
+    ),
+    max_size=4,
+    unique=True,
+)
+
+
+def input_for(name, seed, lengths, as_packets):
+    stream = data(seed, lengths, "ldpc" in name, as_packets)
+    if name == "ldpc_encoder":
+        return stream
+    if name == "ldpc_decoder":
+        return Driven("soft_slicer")(mapped(Driven("ldpc_encoder")(stream)))
+    stream = mapped(stream)
+    for sender, receiver in AIR.values():
+        stream = Driven(sender)(stream) if name == receiver else stream
+    noise = 0.1 * gaussian(np.random.default_rng(seed), *stream.items.shape)
+    return Stream(
+        (stream.items + noise * (len(stream.items) > 0)).astype(np.complex64), stream.tags
+    )
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+@many
+@given(seeds, lengths, st.booleans(), stray_tags, cuts, st.booleans())
+def test_the_output_is_the_same_for_any_chunks_and_pauses(
+    name, seed, lengths, as_packets, strays, cuts, pauses
+):
+    stream = input_for(name, seed, [*lengths, 100], as_packets)
+    stream.tags += [(at, key, pmt.PMT_T) for at, key in strays if at < len(stream.items)]
+    at_once, in_pieces = Driven(name), Driven(name)
+    wanted, found = at_once(stream, pauses=pauses), in_pieces(stream, cuts, pauses)
+    is_exact = not any("less exact" in text for text in in_pieces.warnings)
+    assert pauses or is_exact
+    assert found.items.shape == wanted.items.shape
+    assert plain(found.tags, values=not pauses) == plain(wanted.tags, values=not pauses)
+    if not pauses:
+        assert np.array_equal(found.items, wanted.items)
+        assert sorted(in_pieces.warnings) == sorted(at_once.warnings)
+
+
+@every_link
+@many
+@given(seeds, lengths, st.booleans(), cuts)
+def test_an_undamaged_stream_comes_back_whole_and_in_silence(
+    air, is_coded, seed, lengths, has_tags, cuts
+):
+    stream = data(seed, lengths, is_coded)
+    samples = sent(stream, air, is_coded)
+    receivers = Receivers(air, is_coded, start_key="frame_start" if has_tags else "sync")
+    received = receivers(samples if has_tags else over_a_radio(samples, with_lengths=True), cuts)
+    for found, wanted in zip(received.packets(), stream.packets(), strict=True):
+        assert (found if has_tags else found[: len(wanted)]) == wanted
+    assert not receivers.warnings
+
+
+@every_link
+@many
+@given(seeds, faults, st.sampled_from([0, 1, 3]), cuts)
+def test_all_is_right_from_the_next_true_start_on(air, is_coded, seed, fault, every, cuts):
+    """`every` is how many frames apart a detector's tags are; 0 keeps the sender's markers."""
+    stream = data(seed, [15 * PAYLOAD], is_coded, as_packets=False)
+    samples = sent(stream, air, is_coded)
+    frame, (kind, where, size) = len(samples.items) // 15, fault
+    at = int(where * 5 * frame)
+    receivers = Receivers(air, is_coded, start_key="sync" if every else "frame_start")
+    received = receivers(
+        damaged(over_a_radio(samples, every) if every else samples, kind, at, size), cuts
+    )
+    step = (every or 1) * frame
+    next_start = -(-(at + (size if kind in ("lost", "doubled") else 1)) // step) * step
+    right = (15 - next_start // frame) * PAYLOAD
+    assert np.array_equal(received.items[-right:], stream.items[-right:])
+    assert np.array_equal(
+        received.items[: at // frame * PAYLOAD], stream.items[: at // frame * PAYLOAD]
+    )
+    assert receivers.warnings or np.array_equal(received.items, stream.items)
+
+
+@every_link
+@many
+@given(seeds, lengths, faults, st.booleans(), cuts)
+def test_damage_leaves_each_length_true_and_the_later_packets_right(
+    air, is_coded, seed, lengths, fault, has_tags, cuts
+):
+    stream = data(seed, [*lengths, 150, 48, 24], is_coded)
+    samples = sent(stream, air, is_coded)
+    starts, (kind, where, size) = [at for at, _ in samples.at("packet_len")], fault
+    at = int(where * starts[len(lengths)])
+    samples = samples if has_tags else over_a_radio(samples, with_lengths=True)
+    receivers = Receivers(air, is_coded, start_key="frame_start" if has_tags else "sync", wait=True)
+    packets = receivers(damaged(samples, kind, at, size), cuts).packets()
+    later = [
+        packet for packet, start in zip(stream.packets(), starts, strict=True) if start > at + size
+    ]
+    assert [
+        found[: len(wanted)] for found, wanted in zip(packets[-len(later) :], later, strict=True)
+    ] == later
+
+
+@pytest.mark.parametrize("name", ["pilot_inserter", "ofdm_precoder", "ldpc_encoder", "soft_slicer"])
+@many
+@given(seeds, lengths, st.floats(0, 1), st.integers(1, 60), cuts)
+def test_a_packet_that_falls_short_is_padded_to_its_tag(name, seed, lengths, where, size, cuts):
+    stream, block = data(seed, [100, *lengths, 30], name == "ldpc_encoder"), Driven(name)
+    at = 1 + int(where * (99 - size))
+    stream = stream[:at] + stream[at + size :]
+    output = block(stream if name == "ldpc_encoder" else mapped(stream), cuts)
+    assert len(output.packets()) == len(lengths) + 2
+    intact = Driven(name)(input_for(name, seed, [100], as_packets=True))
+    assert output.at("packet_len")[1][0] == len(intact.items)
+
+
+@every_link
+@many
+@given(seeds, lengths, st.floats(0, 1), st.integers(0, 70), st.booleans())
+def test_after_a_restart_it_goes_on_with_the_next_start(
+    air, is_coded, seed, lengths, where, lost, as_packets
+):
+    stream = data(
+        seed, [24, *lengths, 100, 48, 24 * 9 - sum(lengths) % 24 - 4], is_coded, as_packets
+    )
+    samples, receivers = sent(stream, air, is_coded), Receivers(air, is_coded)
+    at = 36 + int(where * 40)
+    receivers(samples[:at])
+    for block in receivers.chain:
+        block.rules.restart()
+    assert any("restart" in text for text in receivers.warnings)
+    received = receivers(samples[at + lost :])
+    assert np.array_equal(received.items, stream.items[-len(received.items) :])
+    assert len(received.items) > 150
+    if as_packets:
+        assert received.packets()[-2:] == stream.packets()[-2:]
+
+
+@pytest.mark.parametrize("air", AIR)
+@many
+@given(
+    seeds,
+    st.lists(st.tuples(st.integers(1, 4), st.integers(0, 90)), min_size=1, max_size=4),
+    st.booleans(),
+    cuts,
+)
+def test_a_burst_with_one_start_tag_and_a_length_gives_all_its_frames(
+    air, seed, bursts, has_markers, cuts
+):
+    stream = data(seed, [frames * PAYLOAD for frames, _ in bursts], is_coded=False)
+    samples, on_air = sent(stream, air, is_coded=False), Stream(np.empty((0, 1)))
+    for (start, length), (_, gap) in zip(samples.at("packet_len"), bursts, strict=True):
+        burst = samples[start : start + length]
+        burst.tags = over_a_radio(burst, with_lengths=True).tags + [
+            tag for tag in burst.tags if has_markers and tag[1] == "frame_start"
+        ]
+        on_air += Stream(np.ones((gap, 1), np.complex64)) + burst
+    receivers = Receivers(air, is_coded=False, start_key="sync", each_frame=True)
+    assert receivers(on_air, cuts).packets() == stream.packets()
+    assert not receivers.warnings
