@@ -3,10 +3,10 @@
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import source, tag
+from flowgraphs import Gate, source, tag
 from gnuradio import blocks, gr
 from gnuradio import onebitprecoder as ob
-from support import gaussian
+from support import gaussian, wait_until
 
 
 def delayed(samples, delay):
@@ -112,3 +112,91 @@ def test_a_rate_that_is_not_exact_is_followed(ratio, sample_rate):
     found = estimates(estimator, samples, H.shape, tags)
     assert len(found) == 30
     assert abs(found - H).max() < 0.06
+
+
+@pytest.mark.parametrize("taps", [1, 3])
+@pytest.mark.parametrize("antennas", [2, 16])
+@pytest.mark.parametrize("fault", ["silence", "late", "early", "half"])
+def test_without_max_delay_only_pilots_that_are_there_give_an_estimate(fault, antennas, taps):
+    H = np.exp(2j * np.pi * np.random.default_rng(5).random((taps, 2, antennas)))
+    pilots = ob.uplink_pilots(2, 64, taps=taps)
+    samples = heard(pilots, H, [0, 0], 200, 3, noise=0.1)
+    middle, noise = samples[200:400], 0.1 * gaussian(np.random.default_rng(6), 200, antennas)
+    middle[:] = {
+        "silence": noise,
+        "late": np.roll(middle, taps, axis=0),
+        "early": np.roll(middle, -5, axis=0),
+        "half": np.r_[middle[:32], noise[32:]],
+    }[fault]
+    found = estimates(
+        ob.channel_estimator(2, antennas, 64, period=200, taps=taps), samples, H.shape
+    )
+    assert len(found) == 2
+    assert abs(found - H).max() < 0.06
+
+
+@pytest.mark.parametrize("max_delay", [0, 20])
+def test_a_user_who_is_not_heard_keeps_its_last_channel(max_delay, caplog):
+    H, pilots = gaussian(np.random.default_rng(7), 1, 3, 8), ob.uplink_pilots(3, 64, max_delay)
+    senders = [[1, 1, 0], [1, 1, 1], [0, 1, 1]]
+    samples = [heard(pilots * each, H, [0] * 3, 500, noise=0.05) for each in senders]
+    estimator = ob.channel_estimator(3, 8, 64, period=500, max_delay=max_delay)
+    found = estimates(estimator, np.concatenate(samples), H.shape)
+    assert not found[0, 0, 2].any()
+    assert abs(found[1:] - H).max() < 0.03
+    assert "user 0's pilots" in caplog.text
+
+
+@pytest.mark.parametrize("fault", ["an early overflow", "a clock that is set back"])
+def test_no_estimate_comes_from_before_the_start_time_or_from_a_wrong_clock(fault):
+    H, pilots = gaussian(np.random.default_rng(8), 1, 2, 4), ob.uplink_pilots(2)
+    samples = np.r_[gaussian(np.random.default_rng(9), 5000, 4), heard(pilots, H, [0, 0], 1000, 4)]
+    tags = [time_tag(0, 0.5), time_tag(6500, 0.1)]
+    if fault == "an early overflow":
+        samples, tags[1] = np.delete(samples, np.s_[700:1000], axis=0), time_tag(700, 0.505)
+    estimator = ob.channel_estimator(2, 4, period=1000, sample_rate=2e5, start_time=3.525)
+    found = estimates(estimator, samples, H.shape, tags)
+    assert len(found) == 4
+    assert abs(found - H).max() < 0.01
+
+
+def test_after_an_unlock_it_goes_on_if_the_radios_time_shows_no_loss():
+    H, pilots = gaussian(np.random.default_rng(8), 1, 2, 4), ob.uplink_pilots(2, 16)
+    samples, tags = heard(pilots, H, [0, 0], 1000, 6), [time_tag(0, 0), time_tag(3500, 3500 / 2e5)]
+    top, store, gate = gr.top_block(), blocks.message_debug(), Gate(samples, tags, open_to=1500)
+    top.connect(gate, estimator := ob.channel_estimator(2, 4, 16, period=1000, sample_rate=2e5))
+    top.msg_connect(estimator, "channel", store, "store")
+    top.start()
+    try:
+        wait_until(lambda: estimator.position == 1500 and store.num_messages() == 2)
+        top.lock(), top.unlock()
+        gate.open_to = len(samples)
+        wait_until(lambda: store.num_messages() == 4, 10)
+    finally:
+        top.stop(), top.wait()
+    assert abs(ob.read_channel(store.get_message(3), 2) - H).max() < 0.01
+
+
+@pytest.mark.parametrize("max_delay", [0, 8])
+@pytest.mark.parametrize("kept", [0.5, 0.7, 1])
+def test_pilots_that_stop_early_give_no_estimate(max_delay, kept):
+    H, pilots = gaussian(np.random.default_rng(1), 1, 4, 8), ob.uplink_pilots(4, 64, max_delay)
+    pilots[round(kept * len(pilots)) :] = 0
+    estimator = ob.channel_estimator(4, 8, 64, period=500, max_delay=max_delay)
+    found = estimates(estimator, heard(pilots, H, [0] * 4, 500, noise=0.1), H.shape)
+    assert len(found) == (kept == 1)
+
+
+@pytest.mark.parametrize("shift", [1, -1])
+def test_pilots_at_the_wrong_time_are_noticed_though_the_outer_users_are_weak(shift):
+    H = gaussian(np.random.default_rng(1), 1, 4, 16) * [[0.1], [1], [1], [0.1]]
+    samples = np.roll(heard(ob.uplink_pilots(4, 64), H, [0] * 4, 64, noise=0.01), shift, axis=0)
+    assert not len(estimates(ob.channel_estimator(4, 16, 64), samples, H.shape))
+
+
+@pytest.mark.parametrize("keywords", [{}, {"pilot_length": 8, "snr_db": -5}])
+def test_it_says_when_it_cannot_tell_pilots_from_noise(keywords, caplog):
+    ob.channel_estimator(4, 8, 64, snr_db=0)
+    assert not caplog.text
+    ob.channel_estimator(4, 8, **keywords)
+    assert "too few to tell from noise" in caplog.text

@@ -1,5 +1,6 @@
 """The base station's channel estimator."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -8,13 +9,15 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..channels import estimation
-from ..channels.uplink import UplinkPlan
+from ..channels.uplink import MARGIN, UplinkEstimate, UplinkPlan
+from ..framing.frames import FRAME_START
+from ..framing.pilot_clock import PilotClock
 from ..logs import log
+from .runtime import Pmt
 from .runtime.block import Arrays, Block, complex_port
 from .runtime.errors import finite_prefix
-from .runtime.pilot_clock import PilotClock
 from .runtime.report_port import ReportPort
-from .runtime.tags import CHANNEL, FRAME_START, Tags, encode_channel
+from .runtime.tags import CHANNEL, Tags, encode_channel
 
 _SAME_SAMPLE = 0.02  # a smaller delay leaks under -30 dB into the neighbouring user
 
@@ -37,8 +40,12 @@ class channel_estimator(Block):
         wait: drops the items before the first start tag.
 
     After an overflow, the radio's `rx_time` tag says where the pilots now lie. Pilots that are cut,
-    missing or too late give no message. `delays` has each user's latest delay, in samples.
+    missing or too late give no message, and a user who is not heard keeps its last channel. To
+    tell that, the block needs more pilots than users times taps. `delays` has each user's latest
+    delay, in samples.
     """
+
+    _awaits_time = False  # after an unlock(), until the radio has tagged its time again
 
     def __init__(
         self,
@@ -62,21 +69,19 @@ class channel_estimator(Block):
         self._plan = plan = UplinkPlan.checked(users, pilot_length, max_delay, taps)
         self.pilots = plan.pilots()
         self.delays = np.zeros(users)
+        self._last_taps = np.zeros((plan.taps, users, antennas), complex)
         self._ls_error: float | None = None  # the variance of that estimate, for lmmse
         if checks.choice("estimator", estimator, estimation.ESTIMATORS) == "lmmse":
             if snr_db is None:
                 raise ValueError("the estimator lmmse needs snr_db, the uplink's SNR")
             self._ls_error = max(10 ** (-checks.snr_db(snr_db) / 10) / plan.length, 1e-30)
-        self._calibration: np.ndarray = np.ones(antennas)
-        if calibration is not None:
-            self._calibration = _of_shape("calibration", calibration, (antennas,))
-        self._gains: np.ndarray = np.ones((users, 1))
-        if gains_db is not None:
-            self._gains = 10 ** (_of_shape("gains_db", gains_db, (users,)).real[:, None] / 10)
-        self._correlation = None
-        if correlation is not None:
-            matrix = _of_shape("correlation", correlation, (antennas, antennas))
-            self._correlation = estimation.Correlation.of(matrix)
+        calibration = np.ones(antennas) if calibration is None else calibration
+        self._calibration = _of_shape("calibration", calibration, (antennas,))
+        gains_db = np.zeros(users) if gains_db is None else gains_db
+        self._gains = 10 ** (_of_shape("gains_db", gains_db, (users,)).real[:, None] / 10)
+        snr = math.inf if snr_db is None else 10 ** (checks.snr_db(snr_db) / 10)
+        self._checks_pilots = plan.can_check(antennas, snr * self._gains.min())
+        self._correlation = None if correlation is None else _correlation(correlation, antennas)
         if sample_rate is not None:
             sample_rate = checks.real("sample_rate", sample_rate, 1, 1e12)
         if start_time is not None:
@@ -89,11 +94,15 @@ class channel_estimator(Block):
         self._start_key = start_key
         self._needs_start_tag = checks.flag("wait", wait)
         self._samples = np.zeros((plan.samples, antennas), np.complex64)
-        self._heard = 0  # of those
-        self._awaits_time = False
-        self._has_warned = False
+        self._heard = 0  # the samples of the current pilots so far
+        self._warnings: set[str] = set()
         super().__init__([complex_port(antennas)], [])
         self._port = ReportPort(self, CHANNEL)
+        if not self._checks_pilots:
+            self._warn_once(
+                f"{plan.length} pilots are too few to tell from noise, so whatever comes at their "
+                "time is published; a larger pilot_length, or a max_delay, would be checked"
+            )
 
     def started(self) -> None:
         self._port.started()
@@ -117,7 +126,11 @@ class channel_estimator(Block):
         self._port.stopped()
 
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
-        if self._clock.follow(tags, self.position):
+        if "rx_rate" in tags:
+            self._clock.set_rate(_rate_in(tags["rx_rate"][0].value))
+        if "rx_time" in tags and self._clock.follow(
+            *_time_in(tags["rx_time"][0].value), self.position
+        ):
             self._heard = 0
         if self._start_key in tags:
             self._clock.start_at(self.position)
@@ -127,6 +140,8 @@ class channel_estimator(Block):
         self._awaits_time &= "rx_time" not in tags and self._start_key not in tags
         if self._clock.next_start is None or self._awaits_time:
             return len(items)
+        if not self._heard and self._clock.next_start < self.position - MARGIN:
+            self._clock.pass_to(self.position)  # those pilots went by unheard
         until_pilots = round(self._clock.next_start) - self.position
         if until_pilots > 0:
             return min(len(items), until_pilots)
@@ -145,32 +160,67 @@ class channel_estimator(Block):
         is_between_samples = abs(start - round(start)) > _SAME_SAMPLE
         found = None
         if plan.max_delay or not is_between_samples:
-            found = plan.estimate(self._samples, clock.rate_ratio if plan.max_delay else 1.0)
+            rate_ratio = clock.rate_ratio if plan.max_delay else 1.0
+            found = plan.estimate(self._samples, rate_ratio, self._checks_pilots)
         drift = 0.0
         if found is None:
-            self._warn_of_lost_pilots()
+            self._warn_of_lost_pilots(is_between_samples)
         else:
-            self.delays = found.delays
-            self._port.send(pmt.cons(pmt.PMT_NIL, encode_channel(self._improved(found.taps))))
+            self._send(found)
             drift = max(found.delays.max() - plan.max_delay, 0) + min(found.delays.min(), 0)
         clock.pass_to(round(start) + 1)
         assert clock.next_start is not None
         clock.start_at(clock.next_start + round(drift))
 
-    def _warn_of_lost_pilots(self) -> None:
-        if self._has_warned:
-            return
-        self._has_warned = True
-        why = "are missing, or come later than max_delay"
-        if not self._plan.max_delay:
+    def _send(self, found: UplinkEstimate) -> None:
+        self.delays = found.delays
+        self._last_taps = np.where(
+            found.is_heard[:, None], self._improved(found.taps), self._last_taps
+        )
+        self._port.send(pmt.cons(pmt.PMT_NIL, encode_channel(self._last_taps)))
+        for user in np.flatnonzero(~found.is_heard):
+            self._warn_once(
+                f"user {user}'s pilots do not stand out from the noise, so that user keeps its "
+                "last channel, or zeros if it has none"
+            )
+
+    def _warn_of_lost_pilots(self, are_between_samples: bool) -> None:
+        if self._plan.max_delay:
+            why = "are missing or cut, or come later than max_delay"
+        elif are_between_samples:
             why = "begin between two samples, which takes a max_delay"
-        log.warning(f"{self.alias()}: no estimate at item {self.position}, as the pilots {why}")
+        else:
+            why = "are missing or cut, or come late, which takes a max_delay"
+        self._warn_once(f"there is no estimate, as the pilots {why}")
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.add(text)
+            log.warning(f"{self.alias()}: item {self.position}: {text}")
 
     def _improved(self, taps: np.ndarray) -> np.ndarray:
         if self._ls_error is not None:
             tap_gains = self._gains / len(taps)
             taps = estimation.lmmse(taps, self._ls_error, tap_gains, self._correlation)
         return taps * self._calibration
+
+
+def _rate_in(value: Pmt) -> float:
+    if not (pmt.is_number(value) and 0 < abs(pmt.to_python(value)) < math.inf):
+        raise ValueError("the rx_rate tag must be a number above 0")
+    return abs(pmt.to_python(value))
+
+
+def _time_in(value: Pmt) -> tuple[int, float]:
+    try:
+        seconds, fraction = pmt.to_python(value)
+        return int(seconds), float(fraction)
+    except (TypeError, ValueError):
+        raise ValueError("the rx_time tag must hold whole seconds and a fraction") from None
+
+
+def _correlation(given: ArrayLike, antennas: int) -> estimation.Correlation:
+    return estimation.Correlation.of(_of_shape("correlation", given, (antennas, antennas)))
 
 
 def _of_shape(name: str, given: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

@@ -15,6 +15,7 @@ from scipy import fft
 
 from .. import checks
 from ..signals.ofdm import MAX_TAPS
+from . import detection
 
 MAX_PILOTS = 8192  # that a user may ask for
 _MOST_SAMPLES = 2**16  # that slots may need
@@ -52,6 +53,7 @@ def checked_length(pilot_length: int | None, users: int, taps: int = 1) -> int:
 class UplinkEstimate(NamedTuple):
     taps: np.ndarray  # (L, K, N); an entry's error has about the variance noise / length
     delays: np.ndarray  # (K,), in samples
+    is_heard: np.ndarray  # (K,): whether a user's pilots stand out from the noise
 
 
 @dataclass(frozen=True)
@@ -110,26 +112,62 @@ class UplinkPlan:
             cycles = t * np.arange(self.users) + self._chirp_cycles(t)
         return np.exp(2j * np.pi * (cycles % self.length / self.length)).astype(np.complex64)
 
-    def estimate(self, heard: np.ndarray, rate_ratio: float = 1.0) -> UplinkEstimate | None:
-        """From (samples, N). None if the pilots are missing, or lie outside their slots.
+    def can_check(self, antennas: int, snr: float = np.inf) -> bool:
+        """Whether pilots can be told from noise. `snr` is the weakest user's, at one antenna."""
+        spare_lags = self.length - self.users * self.taps
+        of_estimate = snr * self.length / self.taps
+        return bool(self.max_delay) or detection.can_be_told_from_noise(
+            of_estimate, self.taps, spare_lags, antennas
+        )
+
+    def estimate(
+        self, heard: np.ndarray, rate_ratio: float = 1.0, checks_pilots: bool = True
+    ) -> UplinkEstimate | None:
+        """From (samples, N). None if the pilots are missing or cut, or lie outside their slots.
 
         `rate_ratio` is the base station's sample rate over the users'.
         """
-        no_delays = np.zeros(self.users)
-        if not self.guard:
-            H = np.einsum("tk,tn->kn", self.pilots().conj().astype(complex), heard) / self.length
-            return UplinkEstimate(H[None], no_delays)
         chirp = np.exp(2j * np.pi * self._chirp_cycles(np.arange(self.length)) / self.length)
         window = resampled(heard, (self.guard + np.arange(self.length)) * rate_ratio)
-        response = fft.fft(window, axis=0) / fft.fft(chirp)[:, None]
-        if not self.max_delay:
-            lags = self._slots + np.arange(self.taps)[:, None]
-            return UplinkEstimate(fft.ifft(response, axis=0)[lags], no_delays)
-        delays = self._coarse_delays(response)
-        return None if delays is None else self._fitted(response, delays)
+        of_chirp = fft.fft(chirp)[:, None]
+        response = fft.fft(window, axis=0) / of_chirp
+        if self.max_delay:
+            coarse = self._coarse_delays(response)
+            found = None if coarse is None else self._fitted(response, *coarse)
+        else:
+            found = self._on_time(window, chirp, response, checks_pilots)
+        if found is None or not checks_pilots:
+            return found
+        return None if detection.is_cut(window, self._expected(found, of_chirp)) else found
 
-    def _coarse_delays(self, response: np.ndarray) -> np.ndarray | None:
-        """Where in its slot each user's taps have the most energy, on a fine grid of lags."""
+    def _on_time(
+        self, window: np.ndarray, chirp: np.ndarray, response: np.ndarray, checks_pilots: bool
+    ) -> UplinkEstimate | None:
+        """The estimate for pilots that have no delay."""
+        if self.guard:
+            by_lag, lags = fft.ifft(response, axis=0), self._slots + np.arange(self.taps)[:, None]
+        else:
+            by_lag = fft.fft(window * chirp.conj()[:, None], axis=0) / self.length
+            lags = np.arange(self.users)[None]
+        is_heard = np.full(self.users, by_lag.any())
+        if checks_pilots:
+            is_heard = detection.users_heard(by_lag, lags)
+        if not is_heard.any():
+            return None
+        return UplinkEstimate(by_lag[lags], np.zeros(self.users), is_heard)
+
+    def _expected(self, found: UplinkEstimate, of_chirp: np.ndarray) -> np.ndarray:
+        """The (length, N) samples that an estimate accounts for."""
+        if not self.guard:
+            return self.pilots() @ found.taps[0]
+        lags = self._slots + found.delays + np.arange(self.taps)[:, None]
+        turns = np.exp(-2j * np.pi * fft.fftfreq(self.length)[:, None] * lags.ravel())
+        if self.max_delay:
+            turns[abs(fft.fftfreq(self.length)) > _BAND] = 0
+        return fft.ifft(of_chirp * (turns @ found.taps.reshape(lags.size, -1)), axis=0)
+
+    def _coarse_delays(self, response: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Where in its slot each user's taps have the most energy, and whether it is heard."""
         steps = self.length * _OVERSAMPLING
         profile = _power_by_lag(response, _OVERSAMPLING)
         energies = sum(np.roll(profile, -tap * _OVERSAMPLING) for tap in range(self.taps))
@@ -146,9 +184,12 @@ class UplinkPlan:
         profile[around] = 0
         if peaks.max() <= noise_peak or profile.max() > max(noise_peak, 0.1 * np.median(peaks)):
             return None
-        return np.where(peaks > noise_peak, tried[best] / _OVERSAMPLING, self.max_delay / 2)
+        is_heard = peaks > noise_peak
+        return np.where(is_heard, tried[best] / _OVERSAMPLING, self.max_delay / 2), is_heard
 
-    def _fitted(self, response: np.ndarray, delays: np.ndarray) -> UplinkEstimate:
+    def _fitted(
+        self, response: np.ndarray, delays: np.ndarray, is_heard: np.ndarray
+    ) -> UplinkEstimate:
         """Least squares over all users' taps, with steps of Gauss and Newton on their delays."""
         frequencies = fft.fftfreq(self.length)
         in_band = abs(frequencies) <= _BAND
@@ -170,7 +211,7 @@ class UplinkPlan:
             overlaps = np.einsum("flk,fmk->lmk", slopes.conj(), slopes)
             stiffness = np.einsum("lmk,lkn,mkn->k", overlaps, taps.conj(), taps)
             delays = delays + (pull.real / (stiffness.real + 1e-300)).clip(-0.25, 0.25)
-        return UplinkEstimate(taps, delays)
+        return UplinkEstimate(taps, delays, is_heard)
 
 
 def _power_by_lag(response: np.ndarray, oversampling: int) -> np.ndarray:

@@ -2,9 +2,7 @@
 
 import math
 
-import pmt
-
-from .tags import Tags
+_LEAST_LOSS = 1e-3  # samples
 
 
 class PilotClock:
@@ -39,18 +37,14 @@ class PilotClock:
         """Goes on to the first pilots that do not begin before this item."""
         if self.next_start is not None:
             period = self._period * self.rate_ratio
-            self.next_start += period * math.ceil((place - 0.5 - self.next_start) / period)
+            self.next_start += period * max(math.ceil((place - 0.5 - self.next_start) / period), 0)
 
-    def follow(self, tags: Tags, place: int) -> bool:
-        """Reads the tags of an item. True if samples were lost just before it."""
-        if "rx_rate" in tags:
-            value = tags["rx_rate"][0].value
-            if not (pmt.is_number(value) and 0 < abs(pmt.to_python(value)) < math.inf):
-                raise ValueError("the rx_rate tag must be a number above 0")
-            self._rate = abs(pmt.to_python(value))
-        if "rx_time" not in tags:
-            return False
-        seconds, fraction = _time_in(tags["rx_time"][0].value)
+    def set_rate(self, rate: float) -> None:
+        """From an rx_rate tag."""
+        self._rate = rate
+
+    def follow(self, seconds: int, fraction: float, place: int) -> bool:
+        """From an rx_time tag on an item. True if samples were lost just before that item."""
         earlier, self._time_mark = self._time_mark, (seconds, fraction, place)
         if earlier is None and self._start_time is None:
             return False
@@ -59,21 +53,13 @@ class PilotClock:
         if earlier is None:
             assert self._start_time is not None
             self.next_start = place + (self._start_time - seconds - fraction) * self._rate
-            if self.next_start < place:
-                self.pass_to(place)
+            self.pass_to(place)
             return False
         elapsed = (seconds - earlier[0]) + (fraction - earlier[1])
         lost = elapsed * self._rate - (place - earlier[2])
-        if self.next_start is None or abs(lost) < 1e-3:
+        # Time that runs backwards is a clock that was set, while the samples went on.
+        if self.next_start is None or abs(lost) < _LEAST_LOSS or lost < -1:
             return False
         self.next_start -= lost
         self.pass_to(place)
         return True
-
-
-def _time_in(value: object) -> tuple[int, float]:
-    try:
-        seconds, fraction = pmt.to_python(value)
-        return int(seconds), float(fraction)
-    except (TypeError, ValueError):
-        raise ValueError("the rx_time tag must hold whole seconds and a fraction") from None
