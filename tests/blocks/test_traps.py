@@ -114,3 +114,48 @@ def test_a_users_flowgraph_with_frames_of_one_needs_no_buffer_set(users, antenna
         print(peak_megabytes())
     """)
     assert float(done.stdout) < 300
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("vectors", [30, 30_000])
+def test_python_exits_cleanly_while_a_daemon_thread_is_in_a_kernel(vectors, threads):
+    done = python(f"""
+        import threading, time
+        from support import problem
+        H, S = problem(0, vectors={vectors})
+        class SlowToGo:
+            def __del__(self, sleep=time.sleep):
+                sleep(0.3)  # so the thread asks for the GIL while Python exits
+        def work():
+            while True:
+                ob.precode(H, S, threads={threads})
+        ob.precode(H, S[0])
+        threading.Thread(target=work, daemon=True).start()
+        time.sleep(0.2)
+        import builtins
+        builtins.keeper = SlowToGo()
+    """)
+    assert not done.stderr
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("lifetime.native.shared_owners = lambda block: None", "will not be freed"),
+        ("lifetime.native.shared_owners = lambda block: 1", "will not be freed"),
+        ("runs._MOST_FRAMES_TO_CONNECT = 0", "No error is lost"),
+    ],
+)
+def test_internals_that_have_changed_cause_one_warning_and_no_harm(change, words):
+    done = python(f"""{SETUP}
+from gnuradio.onebitprecoder.blocks.runtime import lifetime, runs
+{change}
+for _ in range(2):
+    top, sink = gr.top_block(), blocks.vector_sink_c(3)
+    top.connect(source(spoilt(S)), ob.psk_slicer(3), ob.psk_mapper(3), sink)
+    gc.collect()
+    top.run(), top.stop()
+    pytest.raises(ob.FlowgraphError, ob.raise_errors, top)
+    assert len(sink.data()) == 123
+""")
+    assert done.stderr.count(words) == 1

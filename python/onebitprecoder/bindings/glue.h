@@ -6,6 +6,8 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <thread>
+
 #include "support/job.h"
 
 namespace onebit::glue {
@@ -53,12 +55,38 @@ inline std::vector<Piece> pieces(const Array& stack, const ArrayOf<int64_t>& fra
   return found;
 }
 
+// Lets go of the GIL for as long as it lives.
+class ReleasedGil {
+ public:
+  ReleasedGil() { release(); }
+  ~ReleasedGil() { regain(); }
+  ReleasedGil(const ReleasedGil&) = delete;
+
+  void release() { state_ = PyEval_SaveThread(); }
+
+  // Once Python is exiting, it ends a daemon thread that asks for the GIL, by unwinding its stack.
+  // That would abort the process, so the thread sleeps instead, as it does from Python 3.14 on.
+  void regain() {
+    struct SleepIfUnwound {
+      bool has_returned = false;
+      ~SleepIfUnwound() {
+        while (!has_returned) std::this_thread::sleep_for(std::chrono::hours(1));
+      }
+    } guard;
+    PyEval_RestoreThread(state_);
+    guard.has_returned = true;
+  }
+
+ private:
+  PyThreadState* state_;
+};
+
 // Runs `work` without the GIL, unless it is so small that it is over sooner than the GIL would be
 // handed back.
 template <class Work>
 void without_gil(bool worth_it, const Work& work) {
-  std::optional<py::gil_scoped_release> release;
-  if (worth_it) release.emplace();
+  if (!worth_it) return work();
+  ReleasedGil released;
   work();
 }
 
@@ -67,18 +95,22 @@ void without_gil(bool worth_it, const Work& work) {
 template <class Kernel>
 void run(const py::object& caller, const Kernel& kernel) {
   std::exception_ptr interruption;
-  const auto interrupted = [&] {
-    const py::gil_scoped_acquire held;
-    try {
-      if (PyErr_CheckSignals()) throw py::error_already_set();
-      caller.attr("raise_if_cancelled")();
-    } catch (...) {
-      interruption = std::current_exception();
-    }
-    return bool(interruption);
-  };
-  const Execution execution{caller.attr("threads").cast<size_t>(), interrupted};
-  without_gil(true, [&] { kernel(execution); });
+  const size_t threads = caller.attr("threads").cast<size_t>();
+  {
+    ReleasedGil released;
+    const auto interrupted = [&] {
+      released.regain();
+      try {
+        if (PyErr_CheckSignals()) throw py::error_already_set();
+        caller.attr("raise_if_cancelled")();
+      } catch (...) {
+        interruption = std::current_exception();
+      }
+      released.release();
+      return bool(interruption);
+    };
+    kernel(Execution{threads, interrupted});
+  }
   if (interruption) std::rethrow_exception(interruption);
 }
 

@@ -10,14 +10,14 @@ PYBIND11_MODULE(_native, m) {
   m.def("use_simd_target", &use_simd_target);
 
   // The owners of the std::shared_ptr inside another pybind11 module's object. GNU Radio has no
-  // other way to say whether a flowgraph still holds a block. For an object that is laid out
-  // otherwise, each answer differs from the last, so that it never counts as let go.
-  m.def("shared_owners", [](const py::handle& object) {
-    static long unknown = 0;
+  // other way to say whether a flowgraph still holds a block. This reads pybind11's private
+  // layout, so it gives None for an object that does not look as expected.
+  m.def("shared_owners", [](const py::handle& object) -> std::optional<long> {
     const auto* instance = reinterpret_cast<const py::detail::instance*>(object.ptr());
-    if (size_t(Py_TYPE(object.ptr())->tp_basicsize) < sizeof(*instance)) return unknown -= 1000;
+    if (size_t(Py_TYPE(object.ptr())->tp_basicsize) < sizeof(*instance)) return std::nullopt;
     const auto& slots = instance->simple_value_holder;
-    if (!instance->simple_layout || !slots[0] || slots[0] != slots[1]) return unknown -= 1000;
+    if (!instance->simple_layout || !slots[0] || slots[0] != slots[1] || !slots[2])
+      return std::nullopt;
     return std::launder(reinterpret_cast<const std::shared_ptr<void>*>(&slots[1]))->use_count();
   });
 

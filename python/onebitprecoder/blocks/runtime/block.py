@@ -85,7 +85,7 @@ class Block(gr.basic_block):
         self._item_sizes = [np.dtype(port.element).itemsize * port.width for port in outputs]
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.size_buffers(buffer_items)
-        self.references_when_unconnected = lifetime.count_references(self)
+        lifetime.note_unconnected(self)
         runs.register(self)
         lifetime.release_unconnected()
 

@@ -1,24 +1,55 @@
-"""Keeps a Python block alive for as long as a flowgraph holds its C++ half.
+"""Keeps a Python block alive for as long as a flowgraph holds its C++ object.
 
-The C++ half does not own the Python one, so `top.connect(a, Block(), b)` would crash.
+The C++ object does not own the Python one, so `top.connect(a, Block(), b)` would crash. GNU Radio
+does not say when a flowgraph lets go of a block, so this counts the C++ object's owners. That count
+is tried once. If it is wrong, as it may be with another pybind11, no block is ever let go.
 """
 
 import gc
 import sys
+from functools import cache
+
+from gnuradio import gr
 
 from ...bindings import native
+from ...logs import log
 from . import GrBlock
 
 _kept_alive: dict[int, GrBlock] = {}
 
 
-def count_references(block: GrBlock) -> int:
-    """To a block's C++ half, from C++ and from Python."""
-    return native.shared_owners(block.gateway) + sys.getrefcount(block.gateway)
+def count_references(block: GrBlock) -> int | None:
+    """Counts the C++ and Python references to a block's C++ object; None if that is unknown."""
+    owners = native.shared_owners(block.gateway)
+    return None if owners is None else owners + sys.getrefcount(block.gateway)
 
 
 def is_connected(block: GrBlock) -> bool:
-    return count_references(block) != block.references_when_unconnected
+    unconnected = block.references_when_unconnected
+    return unconnected is None or count_references(block) != unconnected
+
+
+@cache
+def _count_can_be_trusted() -> bool:
+    """Tries whether the count rises and falls as a flowgraph takes a block and lets it go."""
+    no_ports = gr.io_signature(0, 0, 0)
+    graph, block = gr.hier_block2("trial", no_ports, no_ports), gr.basic_block("trial", None, None)
+    before = count_references(block)
+    graph.connect(block)
+    while_connected = count_references(block)
+    graph.disconnect_all()
+    if before == count_references(block) != while_connected:
+        return True
+    log.warning(
+        "this GNU Radio keeps its blocks in a way that gr-onebitprecoder does not know. Results "
+        "are not affected, but the blocks' memory will not be freed"
+    )
+    return False
+
+
+def note_unconnected(block: GrBlock) -> None:
+    """From the block's constructor."""
+    block.references_when_unconnected = count_references(block) if _count_can_be_trusted() else None
 
 
 def keep_alive(block: GrBlock) -> None:
@@ -35,7 +66,8 @@ def release_unconnected() -> None:
 
 
 def _on_garbage_collection(phase: str, details: dict[str, int]) -> None:
-    if details["generation"] == 2:
+    """A dropped flowgraph's blocks are freed by the next full collection, as if in a cycle."""
+    if details.get("generation", 2) == 2:
         release_unconnected()
 
 

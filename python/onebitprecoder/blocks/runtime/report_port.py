@@ -38,7 +38,9 @@ class ReportPort:
         """Tells the listeners if the stream is over, as GNU Radio would have."""
         if not (self._hidden_listeners and self._block.stream_has_ended):
             return
-        time.sleep(0.01)  # a listener that meets both messages at once may drop the report
+        # A listener that meets both messages at once may drop the report. It cannot be asked
+        # whether it has read that, so it gets a head start. The block's own counts are not at risk.
+        time.sleep(0.01)
         # A listener is a pair of a block's name and a port.
         system = [pmt.cons(pmt.car(one), pmt.intern("system")) for one in self._hidden_listeners]
         self._publish(pmt.cons(pmt.intern("done"), pmt.from_long(1)), system)

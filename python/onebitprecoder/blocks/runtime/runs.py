@@ -9,15 +9,18 @@ import inspect
 import threading
 import time
 import weakref
+from functools import cache
 
 from gnuradio import gr
 
+from ...logs import log
 from . import GrBlock, TopBlock, lifetime
 from .errors import FlowgraphError
 
 _every_block: weakref.WeakValueDictionary[int, GrBlock] = weakref.WeakValueDictionary()
 # Held from the start of a run until it has claimed its blocks.
 _starting = threading.Lock()
+_MOST_FRAMES_TO_CONNECT = 8
 
 
 def register(block: GrBlock) -> None:
@@ -88,6 +91,7 @@ class Membership:
         self.top_blocks: weakref.WeakSet[TopBlock] = weakref.WeakSet()  # that it is known to be in
         self.has_known_top_block = False  # stays True when those are gone
         self._may_be_claimed = False
+        self._has_met_graph = False
 
     @property
     def is_in_a_run(self) -> bool:
@@ -99,13 +103,14 @@ class Membership:
 
     def note_connection(self) -> None:
         """Called from within connect(). If that is a top block's, the block is in that one."""
-        frame = inspect.currentframe()
-        while frame and not isinstance(frame.f_locals.get("self"), gr.hier_block2):
-            frame = frame.f_back
-        if frame and isinstance(graph := frame.f_locals["self"], gr.top_block):
+        graph = _graph_that_connects()
+        self._has_met_graph |= graph is not None
+        if isinstance(graph, gr.top_block):
             self.note_top_block(graph)
 
     def note_start(self, is_new_run: bool) -> None:
+        if not self._has_met_graph:
+            _warn_of_unknown_connect()
         self.started_at = time.monotonic()
         if is_new_run:
             self.run = None
@@ -121,6 +126,30 @@ class Membership:
     def report(self, error: FlowgraphError) -> None:
         if self.run:
             self.run.errors.append(error)
+
+
+def _graph_that_connects() -> GrBlock:
+    """The flowgraph whose connect() has called this, or None. GNU Radio does not pass it on.
+
+    Only the frames of GNU Radio's own module are read, and only the few that connect() has.
+    """
+    frame = inspect.currentframe()
+    for _ in range(_MOST_FRAMES_TO_CONNECT):
+        if frame is None:
+            break
+        is_gnuradios = frame.f_globals.get("__name__") == gr.hier_block2.__module__
+        if is_gnuradios and isinstance(graph := frame.f_locals.get("self"), gr.hier_block2):
+            return graph
+        frame = frame.f_back
+    return None
+
+
+@cache
+def _warn_of_unknown_connect() -> None:
+    log.warning(
+        "a block was connected in a way that gr-onebitprecoder does not know. No error is lost, "
+        "but after stop(), raise_errors() may raise its error for another flowgraph too"
+    )
 
 
 def those_in(top_block: TopBlock, blocks: list[GrBlock]) -> list[GrBlock]:
