@@ -127,6 +127,15 @@ def test_the_testbed_carries_a_file_of_zeros(flags, tmp_path):
     assert cli(f"testbed --seed 2 --file zeros.bin {flags}").stdout.count("intact") == 4
 
 
+@pytest.mark.parametrize(("snr_db", "all_arrive"), [(10, True), (-2, False)])
+def test_each_user_gets_its_own_pdus_back_and_never_a_wrong_one(snr_db, all_arrive):
+    text = execute([*compiled("packet_link"), f"--snr={snr_db}", "--pdus=6"]).stdout
+    rows = re.findall(r"(\d+) of (\d+) PDUs intact, 0 wrong", text)
+    assert len(rows) == 3
+    assert all(int(sent) >= 6 for _, sent in rows)
+    assert all(intact == sent for intact, sent in rows) == all_arrive
+
+
 def in_a_window(name, until, shown, file=None):
     compiled(file or name)
     code = f"""
