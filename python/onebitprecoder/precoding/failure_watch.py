@@ -85,10 +85,9 @@ class _Window:
     def has_pattern(self, constellation: Constellation) -> bool:
         """A short run of bad symbols may not show in the whole window, but in its wrong vectors."""
         S, is_wrong = np.concatenate(self._symbols), np.concatenate(self._is_wrong)
-        in_wrong_vectors = S[is_wrong.any(axis=1)]
-        return not (
-            looks_random(constellation, S) and looks_random(constellation, in_wrong_vectors)
-        )
+        wrong_vectors = S[is_wrong.any(axis=1)]
+        parts = [S, wrong_vectors] if 2 * len(wrong_vectors) < len(S) else [S]
+        return not all(looks_random(constellation, part) for part in parts)
 
     def is_failing(self) -> bool:
         worst_user = np.concatenate(self._is_wrong).mean(axis=0).max()

@@ -4,6 +4,8 @@ import numpy as np
 
 from .names import constellation_of
 
+_BITS_OF_BYTES = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+
 
 def bits_per_label(order: int | str, modulation: str = "psk") -> int:
     """For code that needs only the number of labels, and so takes an order of 256 as it is."""
@@ -12,7 +14,7 @@ def bits_per_label(order: int | str, modulation: str = "psk") -> int:
 
 def bits_of(labels: np.ndarray, width: int) -> np.ndarray:
     """From uint8 labels to their (..., width) bits."""
-    return np.unpackbits(labels[..., None], axis=-1)[..., -width:]
+    return _BITS_OF_BYTES[:, -width:].take(labels, axis=0)
 
 
 def labels_of(bits: np.ndarray) -> np.ndarray:
