@@ -200,3 +200,30 @@ def test_it_says_when_it_cannot_tell_pilots_from_noise(keywords, caplog):
     assert not caplog.text
     ob.channel_estimator(4, 8, **keywords)
     assert "too few to tell from noise" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("users", "length", "max_delay"), [(8, 16, 0), (4, 8, 0), (1, 8, 0), (4, None, 10)]
+)
+def test_data_at_the_pilots_time_give_no_estimate(users, length, max_delay):
+    rng, period = np.random.default_rng(1), len(ob.uplink_pilots(users, length, max_delay))
+    H, data = gaussian(rng, users, 64), 1j ** rng.integers(4, size=(40 * period, users))
+    samples = data @ H + 0.1 * gaussian(rng, len(data), 64)
+    estimator = ob.channel_estimator(users, 64, length, max_delay=max_delay)
+    assert not len(estimates(estimator, samples, (1, users, 64)))
+
+
+def test_late_pilots_are_noticed_with_a_single_spare_shift():
+    H = gaussian(np.random.default_rng(1), 1, 8, 64) * np.c_[[0.5, 1, 1, 1, 1, 1, 1, 0.5]]
+    for delay in (0, 1):
+        samples = heard(ob.uplink_pilots(8, 9), H, [delay] * 8, 9, noise=0.1)
+        assert len(estimates(ob.channel_estimator(8, 64, 9), samples, H.shape)) == 1 - delay
+
+
+@pytest.mark.parametrize("delay", [0, 0.05])
+def test_a_strong_users_leak_gives_an_estimate_and_a_warning(delay, caplog):
+    H = gaussian(np.random.default_rng(1), 1, 4, 32) * np.c_[[10, 1, 1, 1]]
+    samples = heard(ob.uplink_pilots(4, 64), H, [delay] * 4, 64, noise=0.1)
+    [found] = estimates(ob.channel_estimator(4, 32, 64), samples, H.shape)
+    assert np.linalg.norm(found - H) < 0.1 * np.linalg.norm(H)
+    assert ("is rough" in caplog.text) == (delay > 0)

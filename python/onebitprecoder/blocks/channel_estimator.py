@@ -178,6 +178,12 @@ class channel_estimator(Block):
             found.is_heard[:, None], self._improved(found.taps), self._last_taps
         )
         self._port.send(pmt.cons(pmt.PMT_NIL, encode_channel(self._last_taps)))
+        if found.has_leaked:
+            self._warn_once(
+                "the estimate is rough, as some of the pilots' power lies outside the users' "
+                "shifts. They are a little early or late, which takes a max_delay, or a carrier is "
+                "off, or the channel has more taps"
+            )
         for user in np.flatnonzero(~found.is_heard):
             self._warn_once(
                 f"user {user}'s pilots do not stand out from the noise, so that user keeps its "

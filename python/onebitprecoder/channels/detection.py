@@ -5,19 +5,28 @@ user has some lags of its own. The spare lags hold only noise, unless the pilots
 time.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import fdtri
 
 _FALSE_ALARMS = 1e-6  # the chance that noise passes for a user
 _MOST_THRESHOLD = 10.0  # with very few spare lags, that chance would let no user through
 _MOST_LEAKAGE = 0.05  # the power in a spare lag, over that of a typical user
+_HARMLESS_LEAKAGE = 0.003  # likewise
+_MOST_COMPARED = 64  # lags, to count the independent antennas
 _ROUNDING = 1e-12  # relative to the strongest user
 _FADING_MARGIN = 3.0  # over the threshold, that a user's mean power needs to pass it reliably
 _MISSING = 0.1  # a user who is lost in the noise is missing if it has under this share of the power
 _STRETCHES = 8  # of the pilots, each of which must be there
 
 
-def threshold(lags: int, spare_lags: int, antennas: int) -> float:
+class Verdict(NamedTuple):
+    is_heard: np.ndarray  # (K,); all are false if the pilots are missing or came at the wrong time
+    has_leaked: bool = False  # whether a harmful share of their power lies in the spare lags
+
+
+def threshold(lags: int, spare_lags: int, antennas: float) -> float:
     """How many times the spare lags' mean power a user's lags must have.
 
     For noise alone, the ratio of two mean powers has an F distribution.
@@ -31,29 +40,61 @@ def can_be_told_from_noise(snr: float, lags: int, spare_lags: int, antennas: int
     return spare_lags > 0 and 1 + snr >= _FADING_MARGIN * threshold(lags, spare_lags, antennas)
 
 
-def users_heard(by_lag: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """(K,) flags, from the (length, N) correlation and the users' (L, K) lags.
+def independent_antennas(spare: np.ndarray, of_users: np.ndarray) -> float:
+    """Over how many antennas the power in some (lags, N) spare lags averages out.
 
-    All are false if the pilots are missing or came at the wrong time.
+    That is N for noise. But data that a few users send in place of pilots has only as many
+    directions as there are users. Two random vectors in n dimensions have a mean squared cosine of
+    1 / n, so the cosines between the lags tell.
     """
-    powers, antennas = np.square(abs(by_lag)).mean(axis=1), by_lag.shape[1]
-    of_users, spare = powers[lags].mean(axis=0), np.delete(powers, lags.ravel())
-    noise = max(spare.mean(), _ROUNDING * of_users.max())
+    spare, of_users = (rows[:: -(-len(rows) // _MOST_COMPARED)] for rows in (spare, of_users))
+    lags = np.concatenate([spare, of_users])
+    directions = lags / np.maximum(np.linalg.norm(lags, axis=1, keepdims=True), 1e-300)
+    cosines = abs(directions[: len(spare)] @ directions.conj().T)
+    of_pairs = cosines[np.triu_indices(len(spare), 1, len(lags))]
+    return 1 / max(np.mean(of_pairs**2), 1 / lags.shape[1])
+
+
+def judged(by_lag: np.ndarray, lags: np.ndarray) -> Verdict:
+    """From the (length, N) correlation and the users' (L, K) lags."""
+    own, spare = by_lag[lags.ravel()], np.delete(by_lag, lags.ravel(), axis=0)
+    of_users, of_spare = _power(by_lag[lags]).mean(axis=0), _power(spare)
+    noise = max(of_spare.mean(), _ROUNDING * of_users.max())
+    antennas = independent_antennas(spare, own)
     stands_out = of_users > noise * threshold(len(lags), len(spare), antennas)
     if not stands_out.any():
-        return stands_out
+        return Verdict(stands_out)
     typical = np.median(of_users[stands_out])
     is_heard = stands_out | (of_users > _MISSING * typical)
     # Early or late pilots leave the lags at one end empty, and put a user into a spare lag.
+    noise_peak = _noise_peak(of_spare, of_users.min(), by_lag.shape[1])
     least_stray = _MOST_LEAKAGE * typical * len(lags) if is_heard.all() else _ROUNDING * typical
-    return is_heard & (spare.max() <= max(_noise_peak(spare, antennas), least_stray))
+    stray = _power_beside(spare, own[_power(own).argmax()]).max()
+    if stray > max(noise_peak, least_stray):
+        return Verdict(np.zeros_like(is_heard))
+    return Verdict(
+        is_heard, of_spare.max() > max(noise_peak, _HARMLESS_LEAKAGE * typical * len(lags))
+    )
 
 
-def _noise_peak(spare: np.ndarray, antennas: int) -> float:
-    """What the strongest spare lag stays under, if all hold only noise."""
-    others = np.sort(spare)[:-1]
-    if not len(others):
-        return np.inf
+def _power(lags: np.ndarray) -> np.ndarray:
+    return np.square(abs(lags)).mean(axis=-1)
+
+
+def _power_beside(spare: np.ndarray, strongest: np.ndarray) -> np.ndarray:
+    """Of each spare lag, without what the strongest lag may have leaked into it."""
+    if len(strongest) == 1:  # one antenna cannot tell a leak from another user
+        return _power(spare)
+    shares = np.square(abs(spare @ strongest.conj() / np.vdot(strongest, strongest)))
+    return _power(spare) - np.minimum(shares, _MOST_LEAKAGE) * _power(strongest)
+
+
+def _noise_peak(spare: np.ndarray, weakest_user: float, antennas: int) -> float:
+    """What the strongest spare lag stays under, if all hold only noise.
+
+    The others measure the noise. If there are none, the weakest user's lags hold at least as much.
+    """
+    others = np.sort(spare)[:-1] if len(spare) > 1 else np.array([weakest_user])
     chance = 1 - _FALSE_ALARMS / len(spare)
     return others.mean() * fdtri(2 * antennas, 2 * antennas * len(others), chance)
 

@@ -54,6 +54,7 @@ class UplinkEstimate(NamedTuple):
     taps: np.ndarray  # (L, K, N); an entry's error has about the variance noise / length
     delays: np.ndarray  # (K,), in samples
     is_heard: np.ndarray  # (K,): whether a user's pilots stand out from the noise
+    has_leaked: bool = False  # whether much of their power lay outside the users' lags
 
 
 @dataclass(frozen=True)
@@ -149,12 +150,12 @@ class UplinkPlan:
         else:
             by_lag = fft.fft(window * chirp.conj()[:, None], axis=0) / self.length
             lags = np.arange(self.users)[None]
-        is_heard = np.full(self.users, by_lag.any())
+        verdict = detection.Verdict(np.full(self.users, by_lag.any()))
         if checks_pilots:
-            is_heard = detection.users_heard(by_lag, lags)
-        if not is_heard.any():
+            verdict = detection.judged(by_lag, lags)
+        if not verdict.is_heard.any():
             return None
-        return UplinkEstimate(by_lag[lags], np.zeros(self.users), is_heard)
+        return UplinkEstimate(by_lag[lags], np.zeros(self.users), *verdict)
 
     def _expected(self, found: UplinkEstimate, of_chirp: np.ndarray) -> np.ndarray:
         """The (length, N) samples that an estimate accounts for."""
@@ -176,7 +177,9 @@ class UplinkPlan:
         places = (self._slots[:, None] * _OVERSAMPLING + tried) % steps
         best = np.asarray(energies)[places].argmax(axis=1)
         # Noise makes the median lag. A peak must stand out from it, more so with few antennas.
-        antennas = response.shape[1]
+        by_lag = fft.ifft(response, axis=0)
+        weak, strong = np.array_split(by_lag[np.linalg.norm(by_lag, axis=1).argsort()], 2)
+        antennas = detection.independent_antennas(weak, strong)
         noise_peak = np.median(profile) * (1.2 + 7 / antennas**0.5 + 16 / antennas)
         own = np.arange(-4 * _OVERSAMPLING, (self.taps + 3) * _OVERSAMPLING)
         around = (places[np.arange(self.users), best][:, None] + own) % steps
