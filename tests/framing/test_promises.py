@@ -319,3 +319,13 @@ def test_a_burst_with_one_start_tag_and_a_length_gives_all_its_frames(
     receivers = Receivers(air, is_coded=False, start_key="sync", each_frame=True)
     assert receivers(on_air, cuts).packets() == stream.packets()
     assert not receivers.warnings
+
+
+@pytest.mark.parametrize("air", AIR)
+def test_a_burst_whose_start_tag_is_lost_is_dropped_with_a_warning(air):
+    samples = sent(data(0, [PAYLOAD] * 3, is_coded=False), air, is_coded=False)
+    on_air = over_a_radio(samples, with_lengths=True)
+    on_air.tags.remove([tag for tag in on_air.tags if tag[1] == "sync"][1])
+    receivers = Receivers(air, is_coded=False, start_key="sync", each_frame=True)
+    assert len(receivers(on_air).packets()) == 2
+    assert "has no sync tag" in receivers.warnings[0]

@@ -3,11 +3,12 @@
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import Rig
+from flowgraphs import Gate, Rig
+from gnuradio import blocks, gr
 from gnuradio import onebitprecoder as ob
 from gnuradio.onebitprecoder.blocks.ready_link.link import Link
 from gnuradio.onebitprecoder.signals import QAM
-from support import gaussian
+from support import gaussian, wait_until
 
 LINK = {"order": "16qam", "users": 4, "antennas": 48, "frames": 5}
 
@@ -102,3 +103,55 @@ def test_in_ofdm_it_gets_all_symbols_of_a_frame():
     assert link.sink.bit_errors == point_of(wideband, snr=-2, **ofdm)["bit_errors"] > 0
     assert point_of(wideband, snr=100, **ofdm)["bit_errors"] == 0
     assert shapes == {(3, 18, 4)}
+
+
+class OfdmStream(gr.top_block):
+    """Three frames of four OFDM symbols with 10 carriers, which a gate lets into a precoder."""
+
+    def __init__(self, is_whole_at_first):
+        super().__init__()
+        self.calls = calls = []
+
+        @ob.whole_frame
+        def counting(taps, S, carriers, fft_size):
+            calls.append(len(S))
+            return np.full((len(S), fft_size, 4), 1 + 1j)
+
+        self.function = counting
+        tags = [ob.channel_tag(item, np.ones((1, 4))) for item in (0, 40, 80)]
+        self.gate = Gate(np.ones((120, 1), np.complex64), tags)
+        method = counting if is_whole_at_first else "zf"
+        self.precoder = ob.ofdm_precoder(1, 4, 16, 10, 0, 2, method=method, threads=1)
+        self.sink = blocks.vector_sink_c(4)
+        self.connect(self.gate, self.precoder, self.sink)
+
+    def send_up_to(self, item):
+        self.gate.open_to = item
+        wait_until(lambda: self.precoder.position == item)
+
+
+def test_after_a_switch_inside_an_ofdm_symbol_the_later_frames_come_whole():
+    top = OfdmStream(is_whole_at_first=False)
+    top.start()
+    try:
+        top.send_up_to(13)
+        top.precoder.set_method(top.function)
+        for item in (*range(26, 120, 13), 120):
+            top.send_up_to(item)
+    finally:
+        top.stop(), top.wait()
+    assert top.calls[:3] == [1, 2, 4]
+
+
+def test_a_pause_inside_an_ofdm_symbol_adds_no_symbol():
+    top = OfdmStream(is_whole_at_first=True)
+    top.precoder.patience = 0.05
+    top.start()
+    try:
+        top.send_up_to(25)
+        wait_until(lambda: len(top.sink.data()) == 2 * 16 * 4)
+    finally:
+        top.gate.open_to = 120
+        top.wait()
+    assert top.precoder.error is None
+    assert len(top.sink.data()) == 12 * 16 * 4

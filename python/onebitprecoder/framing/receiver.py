@@ -33,7 +33,8 @@ class Receiver(Framing):
     those between a frame or a packet and the next such tag.
 
     A frame that a start tag cuts short is kept if at least half of it came. So a slip or a false
-    tag leaves the number of frames as it was. `takes_short_frames` keeps every frame outside
+    tag leaves the number of frames as it was, unless it halves a frame exactly.
+    `takes_short_frames` keeps every frame outside
     packets, however short.
     """
 
@@ -96,6 +97,10 @@ class Receiver(Framing):
             self._has_met_marker = True
         self._has_met_start |= marker is not None or self._start_key in tags
         super()._read_tags(tags)
+        if self._each_frame and self._has_begun and self._awaited_keys and self.length_key in tags:
+            self.converter.warn(
+                f"the burst at item {self.position} has no {self._start_key} tag, so it is dropped"
+            )
 
     def _packet_length(self, tags: ItemTags) -> int:
         if not self._has_met_marker:

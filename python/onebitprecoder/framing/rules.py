@@ -36,6 +36,7 @@ class Framing:
 
     follows_upstream = False  # see UpstreamFrames
     must_keep_count = False  # whether a frame that begins at the wrong item gives wrong data
+    step = 1  # a frame that is ended early, by choice, has a multiple of so many items
 
     def __init__(
         self,
@@ -80,22 +81,25 @@ class Framing:
                     self._end_burst()
         finally:
             if not self.holds:
-                self._hand_over_part()
+                self._hand_over(self.held_count)
             self._convert()
 
     @property
     def holds_unsent_items(self) -> bool:
-        return self.held_count > self._held_at_pause
+        return self.held_count >= self._held_at_pause + self.step
 
     def pause(self, ends_frame: bool = False) -> None:
         """No items have come for a long time, so the input may have ended inside a frame.
 
         That frame's output goes out as far as it can. If the frame goes on after all, it is
-        converted again and the rest goes out, unless the pause `ends_frame`.
+        converted again and the rest goes out, unless the pause `ends_frame`. Then only the items
+        of an unfinished step stay.
         """
         if self._frame is None or not self.holds_unsent_items:
             return
-        if ends_frame:
+        if ends_frame and self.held_count % self.step:
+            self._hand_over(self.held_count - self.held_count % self.step)
+        elif ends_frame:
             self._end_frame()
         else:
             self._held_at_pause = self.held_count
@@ -143,7 +147,7 @@ class Framing:
 
     def _keys_awaited_after_restart(self) -> set[str]:
         """The rest of a packet would go out with no length tag, which stock blocks die of."""
-        return {self.length_key, REWIND} if self._is_in_packets else set()
+        return {self.length_key, REWIND} if self._is_in_packets and self.length_key else set()
 
     def _packet_length(self, tags: ItemTags) -> int:
         """The input items of the packet that begins with these tags; 0 if none does."""
@@ -240,10 +244,13 @@ class Framing:
             self._judge(frame)
             self._ended_frames.append(frame)
 
-    def _hand_over_part(self) -> None:
-        if self._frame is not None and self.held_count:
+    def _hand_over(self, count: int) -> None:
+        """The first held items become a part of their frame, which goes on."""
+        if self._frame is not None and count:
             self._frame.items = self._take_held()
-            part, self._frame = self._frame.split(len(self._frame))
+            part, self._frame = self._frame.split(count)
+            if len(self._frame):
+                self._held, self.held_count = [self._frame.items], len(self._frame)
             self._judge(part)
             self._ended_frames.append(part)
 

@@ -23,16 +23,16 @@ class Sender(Framing):
     ) -> None:
         super().__init__(converter, payload, length_key, holds=holds)
         self.start_keys.add(BURST_START)
-        self._payload = payload
+        self.step = payload
         self._layout = layout
         self.marker_key = marker_key
 
     def _begins_frame(self, tags: ItemTags) -> bool:
         """Only a new burst or packet may cut a marked frame short."""
-        return self.held_count % self._payload == 0 and super()._begins_frame(tags)
+        return self.held_count % self.step == 0 and super()._begins_frame(tags)
 
     def _completed(self, frame: Frame, converted: Converted) -> Converted:
-        if frame.offset % self._payload:
+        if frame.offset % self.step:
             return converted
         # Where items are not held, the marker goes out before a burst's end can be known.
         payload = len(frame) if self.holds else frame.size

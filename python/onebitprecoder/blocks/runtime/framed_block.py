@@ -116,7 +116,7 @@ class FramedBlock(Block):
         if not len(self.framing.output) and not self.error:
             self.busy = True
             try:
-                self._feed(input_items[0][:most_items], room)
+                self.feed(input_items[0][:most_items], room)
             except Cancelled:
                 return DONE
             except Exception as cause:
@@ -133,7 +133,7 @@ class FramedBlock(Block):
             self.add_item_tag(0, written + item, *_as_pmts(tag))
         return len(items)
 
-    def _feed(self, waiting: np.ndarray, room: int) -> None:
+    def feed(self, waiting: np.ndarray, room: int) -> None:
         framing, self._step_offset = self.framing, self.nitems_written(0)
         if not len(waiting):
             self._pause_if_due()

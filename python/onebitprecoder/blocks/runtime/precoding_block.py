@@ -14,7 +14,7 @@ from ...precoding.precoder import Precoder
 from ...precoding.spec import MethodLike, MethodSpec, resolve
 from ...precoding.transmitter import Transmitter
 from . import Pmt
-from .block import Arrays, Block
+from .block import Block
 from .channel_tracker import AS_KNOWN, ChannelTracker
 from .chunk_size import ChunkSize
 from .framed_block import PATIENCE_SECONDS, FramedBlock
@@ -33,6 +33,9 @@ class PrecodingBlock(FramedBlock):
     """A subclass writes the next three methods, and its constructor calls set_up()."""
 
     samples_per_item = 1.0
+    # A whole-frame function needs all the symbols from one channel tag to the next. The last frame
+    # has no tag after it, so a pause must end it. Other methods hold nothing that it could end.
+    patience, pause_ends_frame = PATIENCE_SECONDS, True
 
     def make_precoder(self, spec: MethodSpec, snr_db: float | None) -> Precoder:
         raise NotImplementedError
@@ -73,7 +76,8 @@ class PrecodingBlock(FramedBlock):
         self._channel = ChannelTracker(users, antennas, AS_KNOWN, taps=self._is_ofdm)
         self._message: Pmt = None  # a channel that no item has met yet
         self._has_tagged_message = False  # on the next output item
-        self._framed_for: Precoder | None = None  # the precoder that the framing was set for
+        self._chunked_for: Precoder | None = None  # the precoder that `chunk` has timed
+        self._has_whole_frames: bool | None = None  # what the framing was last set for
         self._seconds_waited = 0.0
         self._has_judged_channel = False
         self._failure_watch = FailureWatch()
@@ -116,17 +120,18 @@ class PrecodingBlock(FramedBlock):
         except Exception as cause:
             self.fail(cause)
 
-    def general_work(self, input_items: Arrays, output_items: Arrays) -> int:
-        precoder = self._precoder.latest
-        if precoder is not self._framed_for and not self.framing.held_count:
-            self._framed_for, whole_frame = precoder, precoder.method.whole_frame
-            self.chunk = ChunkSize(self.least_chunk(precoder))
-            # A whole-frame function needs all the symbols from one channel tag to the next. The
-            # last frame has no tag after it, so a pause must end it.
-            self.pause_ends_frame = whole_frame
-            self.patience = PATIENCE_SECONDS if whole_frame else None
-            self.size_frames(whole_frame)
-        return super().general_work(input_items, output_items)
+    def feed(self, waiting: np.ndarray, room: int) -> None:
+        precoder, framing = self._precoder.latest, self.framing
+        if precoder is not self._chunked_for:
+            self._chunked_for, self.chunk = precoder, ChunkSize(self.least_chunk(precoder))
+        if precoder.method.whole_frame != self._has_whole_frames:
+            framing.pause(ends_frame=True)
+            if framing.held_count:  # an OFDM symbol is under way, and it is finished first
+                waiting = waiting[: framing.step - framing.held_count]
+            else:
+                self._has_whole_frames = precoder.method.whole_frame
+                self.size_frames(self._has_whole_frames)
+        super().feed(waiting, room)
 
     def longest_frame(self, samples_per_step: int) -> int:
         """Where no tag ends a frame, it ends after so many vectors or OFDM symbols."""
