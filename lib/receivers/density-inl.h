@@ -53,7 +53,6 @@ class CircleDensity {
  public:
   CircleDensity(const Alphabet& alphabet, double deviation, double shape)
       : points_(alphabet.points),
-
         along_(deviation),
         across_(deviation * std::exp(-shape)),
         precision_along_(float(1 / (along_ * along_))),
@@ -85,7 +84,6 @@ class CircleDensity {
   // else all of it.
   double harmful_variance() const {
     constexpr size_t kNarrowWedges = 16;
-
     if (points_.size() >= kNarrowWedges) return 2 * across_ * across_;
     return along_ * along_ + across_ * across_;
   }
@@ -147,7 +145,6 @@ class GridDensity {
   struct Gaussian {
     Gaussian(double noise, double shape, const Share& share) {
       // The overshoot's deviation is about 1.3 m / (1 + 1.7 m) for a mean of m. That is a fit to
-      // the
       // receptions of amp-tabu and FALM, whose means are 0.13 to 0.66.
       constexpr double kSpread = 1.3, kSaturation = 1.7;
       const double divisor = 1 + kSaturation * shape;

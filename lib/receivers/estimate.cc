@@ -136,15 +136,30 @@ class Estimator {
     return starts;
   }
 
-  // The gain, the noise and the shape with which to weigh the harmonic. For points on a circle,
-  // those of the best peak so far will do, even if its phase is wrong. But QAM's harmonic changes
-  // so much with the overshoot that it can change its sign. So each overshoot that the pilots allow
-  // is tried, with the gain that the frame's power then gives.
+  // The gain, the noise and the shape with which to weigh the harmonic of points on a circle. The
+  // best peak so far may have a wrong slope, which smears the points into a ring. Weights for that
+  // much noise would hide the harmonic, so a smaller blur is tried too.
+  std::vector<Candidate> likely_sizes_on_circle() const {
+    const Values at = best().at;
+    constexpr double kUsableBlur = 0.22;  // in spacings: the points just stand out from the ring
+    const double excess = log_blur(at) - std::log(kUsableBlur * alphabet_.spacing);
+    if (excess <= 0) return {{at, 0}};
+    Values sharp = at;
+    sharp[kShape] = std::min(at[kShape] + excess, kMostShape);
+    return {{sharp, 0}, {at, 0}};
+  }
+
+  // For points on a circle: the logarithm of the noise's deviation in angle.
+  static double log_blur(const Values& at) { return at[kLogNoise] - at[kShape] - at[kLogGain]; }
+
+  // The same for any points. QAM's harmonic changes so much with the overshoot that it can change
+  // its sign. So each overshoot that the pilots allow is tried, with the gain that the frame's
+  // power then gives.
   std::vector<Candidate> likely_sizes(const Values& on_pilots) {
     // The pilots show too little noise, the more so the fewer they are.
     const double allowance = 2.5 / (2 * double(frame_.pilots) - 1);
     constexpr double kMargin = 7;  // in nats
-    if (!alphabet_.has_levels()) return {{best().at, 0}};
+    if (!alphabet_.has_levels()) return likely_sizes_on_circle();
     Values at = on_pilots;
     at[kOffset] = best().at[kOffset];
     // With a wrong phase, the best peak has far more noise than the pilots show.
@@ -193,11 +208,14 @@ class Estimator {
     return std::clamp(std::exp(at[kLogNoise] - at[kLogGain]), of_grid, of_harmonic);
   }
 
-  // Whether the phase is within a peak's width of one of the others' all through the frame.
+  // Whether the phase is within a peak's width of one of the others' all through the frame. On a
+  // circle, a peak with far more blur does not count, as a climb from a sharper start may beat it.
   template <class Point>
   bool is_near_any(const Values& at, const std::vector<Point>& others) const {
+    constexpr double kFarMoreBlur = 0.5;  // as a logarithm
     const double width = peak_width(at);
     return std::any_of(others.begin(), others.end(), [&](const Point& other) {
+      if (!alphabet_.has_levels() && log_blur(other.at) > log_blur(at) + kFarMoreBlur) return false;
       const double phase = std::remainder(at[kPhase] - other.at[kPhase], kTwoPi);
       const double slope = at[kSlope] - other.at[kSlope];
       return std::abs(phase + slope * extent_.first) < width &&

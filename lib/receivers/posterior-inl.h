@@ -75,7 +75,8 @@ class Posterior {
  private:
   // The shape's prior is exponential, so it stays 0 until the samples clearly show otherwise.
   static constexpr double kMeanOvershoot = 0.1;
-  static constexpr double kMeanLogWidthRatio = 0.2;
+  // The narrower the wedges, the more a one-bit precoder's spread along the radius exceeds them.
+  double mean_log_width_ratio() const { return 0.2 * std::max(alphabet_.symmetry / 8, 1); }
   // Sums in single precision are moved to double precision after so many samples.
   static constexpr size_t kSummedAtOnce = 1024;
 
@@ -182,7 +183,7 @@ class Posterior {
     const double share = std::exp(2 * at[kLogGain]);
     add(kLogGain, kPriorSamples * (std::log(share) - share), 2 * kPriorSamples * (1 - share),
         4 * kPriorSamples);
-    const double mean_shape = alphabet_.has_levels() ? kMeanOvershoot : kMeanLogWidthRatio;
+    const double mean_shape = alphabet_.has_levels() ? kMeanOvershoot : mean_log_width_ratio();
     add(kShape, -at[kShape] / mean_shape, -1 / mean_shape, 0);
   }
 

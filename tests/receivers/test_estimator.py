@@ -160,3 +160,20 @@ def test_a_users_result_depends_on_its_own_frame_alone(order):
     alone = received(y[90:, :1], order, 0.01, length=90, chunk=7)
     assert np.array_equal(together[0][90 - PILOTS :, :1], alone[0])
     assert np.array_equal(together[1][1:, :1], alone[1])
+
+
+@pytest.mark.parametrize(("order", "users", "antennas"), [(16, 6, 32), (64, 4, 64)])
+def test_narrow_wedges_keep_their_phase_though_a_precoder_spreads_the_radius(
+    order, users, antennas
+):
+    rng, points = np.random.default_rng(0), constellation_of(order).points
+    frames, sent = [], []
+    for H in ob.draw_channels(20, users=users, antennas=antennas):
+        S = points[rng.integers(order, size=(100, users))]
+        S[:4] = pilots_of(order, users, 4)
+        turns = np.exp(2j * np.pi * rng.uniform(-5e-3, 5e-3, users) * np.arange(100)[:, None])
+        frames.append(ob.precode(H, S, order, method="amp-tabu") @ H.T * turns)
+        sent.append(S[4:])
+    block = ob.pilot_receiver(users, order, 100, 4, max_cfo=5e-3)
+    heard = Rig(block, np.concatenate(frames).astype(np.complex64)).go(10_000).output()
+    assert np.mean(abs(np.angle(heard / np.concatenate(sent))) > np.pi / order) < 1e-3
