@@ -44,7 +44,7 @@ def test_the_warning_counts_the_wrong_symbols(kind, method, order):
     S, constellation = symbols(kind, order), constellation_of(order)
     X, [text] = failures(ob.precode, FLAT, S, order, method, snr_db=25)
     decided = constellation.decide(X @ FLAT.T, ob.qam_gain(FLAT, order, method, snr_db=25))
-    assert f"{np.sum(decided != constellation.decide(S)):,} of 2,400 symbols" in text
+    assert f"{np.sum(decided != constellation.decide(S)):,} of the first 2,400 symbols" in text
     assert "scrambl" in text
 
 

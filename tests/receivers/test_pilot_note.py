@@ -74,3 +74,18 @@ def test_both_commands_print_the_note(command):
         "--frames 1 --snr 5"
     )
     assert "the loss would be within 0.5 dB" in " ".join((done.stdout + done.stderr).split())
+
+
+def test_bpsk_gets_a_note_where_its_free_quadrature_part_hides_the_phase():
+    settings = {"order": 2, "antennas": 32, "users": 16, "cfo": 5e-4}
+    assert note_on("zf", **settings) is None
+    assert "spread" in note_on("falm", **settings)
+
+
+def test_a_second_method_takes_no_note_away():
+    link = LinkSettings.parse(order="16qam", code_rate=0.5, receiver="pilots", cfo=5e-4)
+    alone, both = (
+        notes_on(link, 1000, False, [REGISTRY[name] for name in names])
+        for names in (["zf"], ["zf", "amp"])
+    )
+    assert set(alone) < set(both)

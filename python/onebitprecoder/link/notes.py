@@ -23,10 +23,11 @@ def notes_on(
     notes = link.dependence().notes(frames)
     if link.cfo is not None and not link.has_pilots:
         notes.append("cfo costs users who are told their phase nothing; see receiver=pilots.")
-    if link.has_pilots:
-        may_overshoot = any(method.equalises_margins for method in methods)
-        note = pilot_note(link, may_overshoot) if link.code else _few_pilots_note(link)
-        notes += [note] if note else []
+    if link.has_pilots and link.code:
+        kinds = sorted({method.equalises_margins for method in methods})
+        notes += filter(None, (pilot_note(link, kind) for kind in kinds))
+    elif link.has_pilots and (note := _few_pilots_note(link)):
+        notes.append(note)
     if link.prefix_is_short:
         notes.append(f"The prefix is too short for {link.tap_count()} taps, so symbols interfere.")
     occupancy = link.grid.occupancy if link.grid else None

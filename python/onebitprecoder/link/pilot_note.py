@@ -7,6 +7,7 @@ from typing import Any
 
 from .pilot_trial import loses_at_most
 from .settings import LinkSettings
+from .typical_distortion import Distortion
 
 # The loss that needs no note, in dB. pilot_trial.py defines the loss.
 _TARGET_DB = 0.5
@@ -24,14 +25,12 @@ _LONGER_FRAMES = (100, 200, 1000, 3000)
 _LONGER_OFDM_FRAMES = (4, 16, 64)
 
 
-def pilot_note(link: LinkSettings, may_overshoot: bool) -> str | None:
-    """For a link with pilots and a code. None if its users lose no more than the target.
-
-    `may_overshoot` says that a method may push QAM's outermost levels outwards.
-    """
-    return _note_on(
-        _Case(_as_the_trial_sees(link), may_overshoot and link.constellation.needs_gain)
-    )
+def pilot_note(link: LinkSettings, maximises_margins: bool) -> str | None:
+    """For a link with pilots and a code. None if its users lose no more than the target."""
+    distortion = Distortion(link.constellation)
+    if maximises_margins:
+        distortion = Distortion.typical(link.constellation, link.users, link.antennas)
+    return _note_on(_Case(_as_the_trial_sees(link), distortion))
 
 
 def _as_the_trial_sees(link: LinkSettings) -> LinkSettings:
@@ -47,7 +46,7 @@ class _Case:
     """A link that is put on trial."""
 
     link: LinkSettings
-    may_overshoot: bool
+    distortion: Distortion
 
     @property
     def target_db(self) -> float:
@@ -59,12 +58,12 @@ class _Case:
         return self.link.pilot_carriers or self.link.pilots or 0
 
     def meets_target(self, share: float = _SHARE_OF_REMEDY) -> bool:
-        return loses_at_most(self.link, share * self.target_db, self.may_overshoot)
+        return loses_at_most(self.link, share * self.target_db, self.distortion)
 
     def loss_db(self) -> float:
         """Of a link that misses the target, rounded up; inf if it is beyond all that are tried."""
         for loss_db in _LOSSES_TRIED_DB:
-            if loss_db > self.target_db and loses_at_most(self.link, loss_db, self.may_overshoot):
+            if loss_db > self.target_db and loses_at_most(self.link, loss_db, self.distortion):
                 return loss_db
         return float("inf")
 
@@ -76,7 +75,8 @@ class _Case:
         name = "pilot_carriers" if self.link.pilot_carriers else "pilots"
         most = (self.link.carriers or self.link.frame_length) // 2
         counts = (base << doublings for doublings in range(most.bit_length()) for base in (4, 6))
-        least = 0 if self.pilot_count > most // 4 else self.pilot_count
+        take_much_room = self.pilot_count > most // 4
+        least = 0 if take_much_room else self.pilot_count
         for count in counts:
             if least < count <= most and count != self.pilot_count:
                 yield from self._changed({name: count})
@@ -120,11 +120,15 @@ def _note_on(case: _Case) -> str | None:
     else:
         pilots = f"{link.pilots} pilots in frames of {link.frame_length}"
     offsets = f" and offsets up to {link.cfo:g}" if link.cfo else ""
-    overshoot = ", if its outermost levels overshoot as with amp-tabu" if case.may_overshoot else ""
+    condition = ""
+    if case.distortion.overshoot:
+        condition = ", if its outermost levels overshoot as with amp-tabu"
+    elif case.distortion.array:
+        condition = ", if its receptions spread as with amp-tabu"
     return (
         f"With {pilots}{offsets}, {link.constellation.name} at rate {link.code_rate:.3g} needs "
         f"{_in_words(loss_db)} more SNR for a BLER of 1e-2 than with users who are told"
-        f"{overshoot}. {_advice(case, loss_db)}"
+        f"{condition}. {_advice(case, loss_db)}"
     )
 
 
@@ -140,7 +144,8 @@ def _advice(case: _Case, loss_db: float) -> str:
     ):
         advice += f"; {most.pilot_count} would leave {_in_words(loss_of_most_db)}"
     for easier in case.easier_cases():
-        if better := easier if easier.meets_target() else easier.with_enough_pilots():
+        better = easier if easier.meets_target() else easier.with_enough_pilots()
+        if better:
             return f"{advice}. {_remedy(case, better)}"
     return f"{advice}."
 

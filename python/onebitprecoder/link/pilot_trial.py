@@ -8,8 +8,7 @@ too long, so the trial has two parts, both in Gaussian noise and with a fixed se
 2. The users' estimator runs on some hundred frames. Its errors count as further noise, and the
    waterfall turns each codeword's effective SNR into the chance of a block error.
 
-The methods that maximise margins let QAM's outermost levels overshoot. That helps the code, but it
-hides the phase in the data. So the trial can give QAM a typical overshoot.
+Both parts can give the symbols the distortion that is typical of the methods that maximise margins.
 """
 
 import math
@@ -24,17 +23,15 @@ from scipy.special import ndtr, ndtri
 from ..bindings import Execution
 from ..coding.frame_code import FrameCode
 from ..receivers import Estimate, pilot_vectors
-from ..receivers.alphabet import overshoot_shape
 from ..receivers.estimator import FrameLayout, phasors
 from ..receivers.flat import flat_layout
 from ..receivers.ofdm import ofdm_layout, offset_phasors
-from ..signals import Constellation, soft
+from ..signals import soft
 from .settings import LinkSettings
+from .typical_distortion import Distortion
 
 BLER = 1e-2
 _SEED = 0
-# By the order of the QAM: the mean overshoot of amp-tabu with 8 to 16 antennas for each user.
-_OVERSHOOTS = {16: 0.15, 64: 0.3, 256: 0.6}
 
 # For the waterfall.
 _SYMBOLS_DECODED = 48_000  # in each step of the bisection, if the next two allow
@@ -78,18 +75,14 @@ class Waterfall(NamedTuple):
         return Waterfall(self.mean_db + (deviation_db - self.deviation_db) / 2, deviation_db)
 
 
-def loses_at_most(link: LinkSettings, loss_db: float, overshoots: bool) -> bool:
-    """Whether a coded link with pilots reaches the BLER at `loss_db` above told users' SNR.
-
-    `overshoots` gives the outermost levels of QAM their typical overshoot.
-    """
-    overshoot = _OVERSHOOTS[link.order] if overshoots else 0.0
+def loses_at_most(link: LinkSettings, loss_db: float, distortion: Distortion) -> bool:
+    """Whether a coded link with pilots reaches the BLER at `loss_db` above told users' SNR."""
     code, told_code = link.code, _code_of_told_users(link)
     assert code and told_code
-    of_told_users = _measured_waterfall(told_code, overshoot)
+    of_told_users = _measured_waterfall(told_code, distortion)
     waterfall = of_told_users.lengthened(code.code.n / told_code.code.n)
     variance = 10 ** (-(of_told_users.snr_db_for(BLER) + loss_db) / 10)
-    trial = _Trial(link, overshoot)
+    trial = _Trial(link, distortion)
     blers = np.empty(0)  # one for each estimate
     while len(blers) < trial.estimates:
         blers = np.append(blers, waterfall.bler(trial.effective_snrs_db(variance)).mean(axis=1))
@@ -108,20 +101,21 @@ def _code_of_told_users(link: LinkSettings) -> FrameCode | None:
 
 
 @lru_cache(maxsize=64)
-def _measured_waterfall(code: FrameCode, overshoot: float) -> Waterfall:
+def _measured_waterfall(code: FrameCode, distortion: Distortion) -> Waterfall:
     """Finds the SNR from which each of some codewords is decoded, by bisection on its own noise."""
     constellation, rng = code.constellation, np.random.default_rng(_SEED)
     single = replace(code, codewords=1, symbols=code.code.n // constellation.bits)
     count = min(max(_SYMBOLS_DECODED // single.symbols, _LEAST_CODEWORDS), _MOST_CODEWORDS)
     bits = rng.integers(2, size=(count, single.data_bits, 1), dtype=np.uint8)
-    symbols = _overshot(rng, constellation, constellation.modulate(single.encode(bits)), overshoot)
+    symbols = distortion.applied(rng, constellation.modulate(single.encode(bits)))
     noise = _gaussian(rng, symbols.shape)
     at_capacity_db = 10 * math.log10(2 ** (single.data_bits / single.symbols) - 1)
     failing, working = (np.full((count, 1, 1), at_capacity_db + end) for end in _SEARCHED_DB)
     for _ in range(_BISECTIONS):
         middle = (failing + working) / 2
         variances = 10 ** (-middle / 10)
-        llrs = soft.llrs(constellation, symbols + noise * variances**0.5, 1.0, variances)
+        samples = symbols + noise * variances**0.5
+        llrs = soft.llrs(constellation, samples, 1.0, variances + distortion.harmful_variance)
         is_right = (single.decode(llrs, Execution()).bits == bits).all(axis=1, keepdims=True)
         failing, working = np.where(is_right, failing, middle), np.where(is_right, middle, working)
     thresholds = (failing + working) / 2
@@ -132,9 +126,9 @@ def _measured_waterfall(code: FrameCode, overshoot: float) -> Waterfall:
 class _Trial:
     """Frames with a gain of 1 and random offsets. In OFDM, a frame here is one OFDM symbol."""
 
-    def __init__(self, link: LinkSettings, overshoot: float) -> None:
+    def __init__(self, link: LinkSettings, distortion: Distortion) -> None:
         assert link.code
-        self._overshoot = overshoot
+        self._distortion = distortion
         self._constellation, self._rng = link.constellation, np.random.default_rng(_SEED)
         if plan := link.carrier_plan:
             self._layout = ofdm_layout(plan, link.max_cfo)
@@ -160,13 +154,17 @@ class _Trial:
         found = Estimate.of(constellation, layout, frames, pilots)
 
         gains = found.gain if constellation.needs_gain else np.ones_like(found.gain)
-        if self._overshoot:  # it makes the gain come out too high, and that bias does no harm
+        if (
+            self._distortion.overshoot
+        ):  # it makes the gain come out too high, and that bias does no harm
             gains = 1 + _HARMFUL_SHARE_OF_GAIN_ERROR * (gains / np.median(gains) - 1)
         # The equaliser multiplies each symbol by a factor that would ideally be 1.
         factors = phasors((slopes - found.slope) * self._probes[:, None] - found.phase) / gains
         leakage = (np.pi * (found.offset - offsets)) ** 2 / 3  # between the carriers
         noise = self._as_noise(factors, variance / gains**2 + leakage)
-        noise *= 1 + _HARM_OF_WRONG_VARIANCE * np.log(found.variance / variance) ** 2
+        spread = self._distortion.harmful_variance
+        wrongness = np.log(found.variance / (variance + spread)) ** 2
+        noise += (noise + spread) * _HARM_OF_WRONG_VARIANCE * wrongness
         by_codeword = noise.swapaxes(1, 2).reshape(found.gain.size, -1, _PROBES).mean(axis=2)
         if self._estimates_in_codeword > 1:
             drawn = (len(by_codeword), self._estimates_in_codeword)
@@ -177,12 +175,13 @@ class _Trial:
         """The variance of noise alone that harms as much as a wrong factor and this noise do."""
         constellation = self._constellation
         if constellation.needs_gain:
-            harm_of_turn = _HARM_OF_TURN_WITH_OVERSHOOT if self._overshoot else 1
+            harm_of_turn = _HARM_OF_TURN_WITH_OVERSHOOT if self._distortion.overshoot else 1
             error = harm_of_turn * factors.imag**2 + (factors.real - 1) ** 2
         else:
-            # A turn moves no BPSK symbol towards the other. From 8-PSK on it moves a symbol
-            # straight towards its neighbour, which only half of the noise does.
-            error = {2: 0, 4: 1}.get(constellation.order, 2) * factors.imag**2
+            # A turn moves no BPSK symbol towards the other, but for what is spread across it. From
+            # 8-PSK on it moves a symbol straight towards its neighbour, as half of the noise does.
+            of_bpsk = self._distortion.variance_across
+            error = {2: of_bpsk, 4: 1}.get(constellation.order, 2) * factors.imag**2
         # A factor that is turned by a right angle or more leaves nothing of the signal.
         return (variance + error) / np.maximum(factors.real, 0.01) ** 2
 
@@ -194,7 +193,7 @@ class _Trial:
         shape = (self._frames_at_once, len(layout.positions), _USERS)
         symbols = constellation.modulate(rng.integers(constellation.order, size=shape))
         symbols[:, : layout.pilots] = pilots
-        samples = _overshot(rng, constellation, symbols, self._overshoot)
+        samples = self._distortion.applied(rng, symbols)
         samples = samples + variance**0.5 * _gaussian(rng, shape)
         shares = rng.uniform(-1, 1, (len(samples), 1, _USERS))  # of the largest carrier offset
         if not layout.fft_size:
@@ -213,20 +212,6 @@ def _shortened_flat_layout(link: LinkSettings) -> FrameLayout:
     shrinkage = length / link.frame_length
     pilots = max(int(link.pilots * shrinkage), min(link.pilots, _PILOTS_KEPT))
     return flat_layout(length, pilots, link.max_cfo / shrinkage)
-
-
-def _overshot(
-    rng: np.random.Generator, constellation: Constellation, symbols: np.ndarray, overshoot: float
-) -> np.ndarray:
-    """The symbols, with each outermost level pushed outwards by `overshoot` on average."""
-    if not overshoot:
-        return symbols
-    parts = symbols.copy().view(np.float32)
-    is_outer = ~constellation.is_inner(parts)
-    shape = overshoot_shape(overshoot)
-    pushes = rng.gamma(shape, overshoot / shape, np.count_nonzero(is_outer))
-    parts[is_outer] += np.sign(parts[is_outer]) * pushes
-    return parts.view(np.complex64)
 
 
 def _gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:

@@ -132,7 +132,7 @@ class FailureWatch:
         ):
             self._has_warned_of_errors = True
             warnings.append(
-                f"{precoder.spec.label} has failed: {self._total.wrong:,} of "
+                f"{precoder.spec.label} has failed: {self._total.wrong:,} of the first "
                 f"{self._total.symbols:,} symbols arrive wrong even without noise. {cause}"
             )
         if transmitter.problem.less_shaped and not self._has_warned_of_shaping:
