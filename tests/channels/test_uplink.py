@@ -227,3 +227,33 @@ def test_a_strong_users_leak_gives_an_estimate_and_a_warning(delay, caplog):
     [found] = estimates(ob.channel_estimator(4, 32, 64), samples, H.shape)
     assert np.linalg.norm(found - H) < 0.1 * np.linalg.norm(H)
     assert ("is rough" in caplog.text) == (delay > 0)
+
+
+@pytest.mark.parametrize(
+    ("length", "max_delay", "taps"), [(16, 0, 1), (None, 20, 1), (None, 20, 4)]
+)
+@pytest.mark.parametrize("antennas", [8, 32])
+def test_a_slip_inside_the_pilots_gives_no_wrong_channel_without_a_warning(
+    length, max_delay, taps, antennas, caplog
+):
+    pilots = ob.uplink_pilots(4, length, max_delay, taps)
+    H = gaussian(np.random.default_rng(1), taps, 4, antennas)
+    samples = heard(pilots, H, [max_delay // 3] * 4, 600, noise=0.03)
+    for at in [599, *np.linspace(0.2, 0.8, 7) * len(pilots)]:
+        caplog.clear()
+        estimator = ob.channel_estimator(
+            4, antennas, length, period=600, max_delay=max_delay, taps=taps
+        )
+        found = estimates(estimator, np.delete(samples, int(at), axis=0), H.shape)
+        is_right = len(found) == 1 and np.linalg.norm(found - H) < 0.1 * np.linalg.norm(H)
+        assert (is_right and not caplog.text) if at == 599 else (is_right or caplog.text)
+
+
+def test_each_outage_and_overflow_is_counted_in_the_warnings(caplog):
+    H = gaussian(np.random.default_rng(1), 1, 4, 8)
+    samples = heard(ob.uplink_pilots(4, 32), H, [0] * 4, 100, 6, noise=0.03)
+    samples[100:200] = samples[300:400] = 0
+    estimator = ob.channel_estimator(4, 8, 32, period=100, sample_rate=1e3)
+    assert len(estimates(estimator, samples, H.shape, [time_tag(0, 0), time_tag(450, 0.55)])) == 4
+    assert "2 times so far" in caplog.text
+    assert "lost samples" in caplog.text

@@ -1,6 +1,7 @@
 """The base station's channel estimator."""
 
 import math
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -95,11 +96,11 @@ class channel_estimator(Block):
         self._needs_start_tag = checks.flag("wait", wait)
         self._samples = np.zeros((plan.samples, antennas), np.complex64)
         self._heard = 0  # the samples of the current pilots so far
-        self._warnings: set[str] = set()
+        self._warnings: Counter[str] = Counter()
         super().__init__([complex_port(antennas)], [])
         self._port = ReportPort(self, CHANNEL)
         if not self._checks_pilots:
-            self._warn_once(
+            self._warn(
                 f"{plan.length} pilots are too few to tell from noise, so whatever comes at their "
                 "time is published; a larger pilot_length, or a max_delay, would be checked"
             )
@@ -132,6 +133,7 @@ class channel_estimator(Block):
             *_time_in(tags["rx_time"][0].value), self.position
         ):
             self._heard = 0
+            self._warn("the radio has lost samples, so pilots among them give no estimate")
         if self._start_key in tags:
             self._clock.start_at(self.position)
             self._heard = 0
@@ -178,31 +180,35 @@ class channel_estimator(Block):
             found.is_heard[:, None], self._improved(found.taps), self._last_taps
         )
         self._port.send(pmt.cons(pmt.PMT_NIL, encode_channel(self._last_taps)))
-        if found.has_leaked:
-            self._warn_once(
-                "the estimate is rough, as some of the pilots' power lies outside the users' "
-                "shifts. They are a little early or late, which takes a max_delay, or a carrier is "
-                "off, or the channel has more taps"
+        if found.is_rough:
+            self._warn(
+                "the estimate is rough, as it leaves some of the pilots' power unexplained. A "
+                "sample slipped, or a carrier is off, or the channel has more taps, or the pilots "
+                "are a little early or late, which takes a max_delay"
             )
         for user in np.flatnonzero(~found.is_heard):
-            self._warn_once(
+            self._warn(
                 f"user {user}'s pilots do not stand out from the noise, so that user keeps its "
-                "last channel, or zeros if it has none"
+                "last channel, or zeros if it has none. If they came at the wrong time, they have "
+                "spoilt another user's channel"
             )
 
     def _warn_of_lost_pilots(self, are_between_samples: bool) -> None:
         if self._plan.max_delay:
-            why = "are missing or cut, or come later than max_delay"
+            why = "are missing or damaged, or come later than max_delay"
         elif are_between_samples:
             why = "begin between two samples, which takes a max_delay"
         else:
-            why = "are missing or cut, or come late, which takes a max_delay"
-        self._warn_once(f"there is no estimate, as the pilots {why}")
+            why = "are missing or damaged, or come late, which takes a max_delay"
+        self._warn(f"there is no estimate, as the pilots {why}")
 
-    def _warn_once(self, text: str) -> None:
-        if text not in self._warnings:
-            self._warnings.add(text)
-            log.warning(f"{self.alias()}: item {self.position}: {text}")
+    def _warn(self, text: str) -> None:
+        """Shows each text the first time, the second, the fourth, the eighth and so on."""
+        self._warnings[text] += 1
+        count = self._warnings[text]
+        if count.bit_count() == 1:
+            so_far = f" ({count} times so far)" if count > 1 else ""
+            log.warning(f"{self.alias()}: item {self.position}: {text}{so_far}")
 
     def _improved(self, taps: np.ndarray) -> np.ndarray:
         if self._ls_error is not None:

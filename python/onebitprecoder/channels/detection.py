@@ -5,25 +5,19 @@ user has some lags of its own. The spare lags hold only noise, unless the pilots
 time.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import fdtri
 
 _FALSE_ALARMS = 1e-6  # the chance that noise passes for a user
 _MOST_THRESHOLD = 10.0  # with very few spare lags, that chance would let no user through
 _MOST_LEAKAGE = 0.05  # the power in a spare lag, over that of a typical user
-_HARMLESS_LEAKAGE = 0.003  # likewise
 _MOST_COMPARED = 64  # lags, to count the independent antennas
 _ROUNDING = 1e-12  # relative to the strongest user
 _FADING_MARGIN = 3.0  # over the threshold, that a user's mean power needs to pass it reliably
 _MISSING = 0.1  # a user who is lost in the noise is missing if it has under this share of the power
+_OVER_THE_NOISE = 2.0  # what a fit leaves is taken for noise, up to this many times its level
+_LEAST_FOR_NOISE = 32  # samples, that measure the noise well enough for that
 _STRETCHES = 8  # of the pilots, each of which must be there
-
-
-class Verdict(NamedTuple):
-    is_heard: np.ndarray  # (K,); all are false if the pilots are missing or came at the wrong time
-    has_leaked: bool = False  # whether a harmful share of their power lies in the spare lags
 
 
 def threshold(lags: int, spare_lags: int, antennas: float) -> float:
@@ -55,26 +49,25 @@ def independent_antennas(spare: np.ndarray, of_users: np.ndarray) -> float:
     return 1 / max(np.mean(of_pairs**2), 1 / lags.shape[1])
 
 
-def judged(by_lag: np.ndarray, lags: np.ndarray) -> Verdict:
-    """From the (length, N) correlation and the users' (L, K) lags."""
+def users_heard(by_lag: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """(K,) flags, from the (length, N) correlation and the users' (L, K) lags.
+
+    All are false if the pilots are missing or came at the wrong time.
+    """
     own, spare = by_lag[lags.ravel()], np.delete(by_lag, lags.ravel(), axis=0)
     of_users, of_spare = _power(by_lag[lags]).mean(axis=0), _power(spare)
     noise = max(of_spare.mean(), _ROUNDING * of_users.max())
     antennas = independent_antennas(spare, own)
     stands_out = of_users > noise * threshold(len(lags), len(spare), antennas)
     if not stands_out.any():
-        return Verdict(stands_out)
+        return stands_out
     typical = np.median(of_users[stands_out])
     is_heard = stands_out | (of_users > _MISSING * typical)
     # Early or late pilots leave the lags at one end empty, and put a user into a spare lag.
     noise_peak = _noise_peak(of_spare, of_users.min(), by_lag.shape[1])
     least_stray = _MOST_LEAKAGE * typical * len(lags) if is_heard.all() else _ROUNDING * typical
     stray = _power_beside(spare, own[_power(own).argmax()]).max()
-    if stray > max(noise_peak, least_stray):
-        return Verdict(np.zeros_like(is_heard))
-    return Verdict(
-        is_heard, of_spare.max() > max(noise_peak, _HARMLESS_LEAKAGE * typical * len(lags))
-    )
+    return is_heard & (stray <= max(noise_peak, least_stray))
 
 
 def _power(lags: np.ndarray) -> np.ndarray:
@@ -97,6 +90,25 @@ def _noise_peak(spare: np.ndarray, weakest_user: float, antennas: int) -> float:
     others = np.sort(spare)[:-1] if len(spare) > 1 else np.array([weakest_user])
     chance = 1 - _FALSE_ALARMS / len(spare)
     return others.mean() * fdtri(2 * antennas, 2 * antennas * len(others), chance)
+
+
+def unexplained_power(left: np.ndarray, taps: np.ndarray) -> float:
+    """The pilots' power at one antenna that is neither in the estimate nor noise.
+
+    A slip, a carrier offset or a further echo leaves such power. `left` is the (lags, N)
+    correlation of what the fit of the (L, K, N) taps has left over. Noise spreads evenly over the
+    lags and over the directions in space, but the users' signals do not.
+    """
+    fitted, antennas = taps.shape[0] * taps.shape[1], taps.shape[2]
+    powers = np.sort(_power(left))[fitted:]  # the fit has emptied the others
+    if len(powers) * antennas < _LEAST_FOR_NOISE:
+        return 0.0
+    noise = np.median(powers) * len(powers)
+    if 2 * fitted <= antennas:
+        directions, _ = np.linalg.qr(taps.reshape(fitted, antennas).T)
+        elsewhere = left - left @ directions.conj() @ directions.T
+        noise = min(noise, _power(elsewhere).sum() * antennas / (antennas - fitted))
+    return powers.sum() - noise if powers.sum() > _OVER_THE_NOISE * noise else 0.0
 
 
 def is_cut(received: np.ndarray, fitted: np.ndarray) -> bool:

@@ -24,6 +24,8 @@ _MOST_SAMPLES = 2**16  # that slots may need
 MARGIN = 12
 _BAND = 0.45  # cycles per sample: beyond this, radios' filters make a fractional delay unlike ours
 _OVERSAMPLING = 8
+# Shares of the users' power. Above the first an estimate is rough, and above the second it is none.
+_HARMLESS_UNEXPLAINED, _MOST_UNEXPLAINED = 0.003, 0.3
 
 
 def uplink_pilots(
@@ -54,7 +56,7 @@ class UplinkEstimate(NamedTuple):
     taps: np.ndarray  # (L, K, N); an entry's error has about the variance noise / length
     delays: np.ndarray  # (K,), in samples
     is_heard: np.ndarray  # (K,): whether a user's pilots stand out from the noise
-    has_leaked: bool = False  # whether much of their power lay outside the users' lags
+    is_rough: bool = False  # whether it leaves a harmful share of the pilots' power unexplained
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,22 @@ class UplinkPlan:
             found = self._on_time(window, chirp, response, checks_pilots)
         if found is None or not checks_pilots:
             return found
-        return None if detection.is_cut(window, self._expected(found, of_chirp)) else found
+        return self._if_it_fits(found, window, of_chirp)
+
+    def _if_it_fits(
+        self, found: UplinkEstimate, window: np.ndarray, of_chirp: np.ndarray
+    ) -> UplinkEstimate | None:
+        """Holds an estimate against the samples that it came from."""
+        expected = self._expected(found, of_chirp)
+        left = fft.fft(window - expected, axis=0) / of_chirp
+        if self.max_delay:
+            left[abs(fft.fftfreq(self.length)) > _BAND] = 0
+        unexplained = detection.unexplained_power(fft.ifft(left, axis=0), found.taps)
+        of_users = np.square(abs(found.taps)).sum(axis=0).mean(axis=1)[found.is_heard]
+        if unexplained > _MOST_UNEXPLAINED * of_users.sum() or detection.is_cut(window, expected):
+            return None
+        harmless = _HARMLESS_UNEXPLAINED * np.median(of_users) * len(of_users)
+        return found._replace(is_rough=unexplained > harmless)
 
     def _on_time(
         self, window: np.ndarray, chirp: np.ndarray, response: np.ndarray, checks_pilots: bool
@@ -150,12 +167,12 @@ class UplinkPlan:
         else:
             by_lag = fft.fft(window * chirp.conj()[:, None], axis=0) / self.length
             lags = np.arange(self.users)[None]
-        verdict = detection.Verdict(np.full(self.users, by_lag.any()))
+        is_heard = np.full(self.users, by_lag.any())
         if checks_pilots:
-            verdict = detection.judged(by_lag, lags)
-        if not verdict.is_heard.any():
+            is_heard = detection.users_heard(by_lag, lags)
+        if not is_heard.any():
             return None
-        return UplinkEstimate(by_lag[lags], np.zeros(self.users), *verdict)
+        return UplinkEstimate(by_lag[lags], np.zeros(self.users), is_heard)
 
     def _expected(self, found: UplinkEstimate, of_chirp: np.ndarray) -> np.ndarray:
         """The (length, N) samples that an estimate accounts for."""
