@@ -7,7 +7,7 @@ from flowgraphs import Rig, source
 from gnuradio import blocks, gr
 from gnuradio import onebitprecoder as ob
 from reference_link import ReferenceLink, gaussian, points_by_label
-from support import cli_json
+from support import cli, cli_json
 
 FRAMES = 400
 OFDM = {"fft_size": 32, "carriers": 12, "taps": 3, "prefix": 2, "frame_length": 4}
@@ -182,3 +182,23 @@ def test_one_users_own_slicer_runs_and_says_that_it_gets_the_mean_gain(caplog):
     ob.run(top)
     assert sink.data() == [2 * n % 16 for n in range(100)]
     assert caplog.text.count("slices by their mean") == 1
+
+
+@pytest.mark.parametrize("command", ["link --frames 1", "sweep --frames 1", "precode"])
+def test_a_note_says_that_unequal_users_of_mrt_are_told_one_gain(command, tmp_path):
+    if command == "precode":
+        (tmp_path / "payload").write_bytes(np.random.default_rng(0).bytes(100))
+        command += f" --channel rayleigh --payload {tmp_path}/payload --out {tmp_path}/x.npy"
+    line = f"{command} --order 16qam --users 2 --antennas 32 --gains-db 0,-10 --snr 20"
+    for method, count in (("mrt", 1), ("zf", 0)):
+        done = cli(f"{line} --method {method}")
+        assert " ".join((done.stdout + done.stderr).split()).count("unequal gains") == count
+
+
+def test_precode_does_not_count_the_filler_of_an_ofdm_symbol_as_data(tmp_path):
+    (tmp_path / "payload").write_bytes(b"five!")  # 2 users take 4 bits each
+    report = cli_json(
+        f"precode --channel rayleigh --payload {tmp_path}/payload --out {tmp_path}/x.npy --users 2 "
+        "--antennas 16 --order 16qam --fft-size 64 --pilot-carriers 8 --method zf"
+    )
+    assert report["data_vectors"] == 5

@@ -67,3 +67,14 @@ def weak_user_notes(link: LinkSettings, methods: Collection[Method]) -> list[str
         return []
     note = of_precoding.weak_user_note(powers.mean(axis=0))
     return [note] if note else []
+
+
+def unequal_gains_notes(link: LinkSettings, methods: Collection[Method]) -> list[str]:
+    """For QAM users who are told one gain, though their powers differ in the first frame."""
+    has_unequal_users = link.is_file or link.gains_db is not None or link.spread_db
+    names = [m.name for m in methods if not (m.equalises_margins or m.whole_frame)]
+    if link.has_pilots or not (link.constellation.needs_gain and has_unequal_users and names):
+        return []
+    [H] = link.unstacked(link.channels().frames(range(1)).true)
+    notes = [of_precoding.unequal_gains_note(name, of_precoding.user_powers(H)) for name in names]
+    return [note for note in notes if note]

@@ -135,7 +135,7 @@ def _note_on(case: _Case) -> str | None:
 def _advice(case: _Case, loss_db: float) -> str:
     if better := case.with_enough_pilots():
         return _remedy(case, better)
-    advice = f"No number of pilots up to half the frame is sure to reach {case.target_db:g} dB"
+    advice = f"More pilots alone are not sure to reach {case.target_db:g} dB"
     most = max(case.with_other_pilots(), key=lambda other: other.pilot_count, default=None)
     if (
         most

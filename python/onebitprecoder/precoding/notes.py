@@ -20,6 +20,8 @@ _ANTENNAS_NEEDED = {
     (256, 8): (16, 16, 26, 50, 145),
     (256, 16): (14, 14, 20, 45, 104),
 }
+_ZERO_FORCING = ("zf", "zf-ob")  # these give all users the same gain, however unequal they are
+_UNEQUAL_DB = 4.0  # between the strongest user and the weakest
 _WEAK_DB = 15  # under the median user
 
 
@@ -65,6 +67,21 @@ def weak_user_note(powers: np.ndarray) -> str | None:
         f"User {weakest} is {lack_db:.0f} dB weaker than the others. A method that gives all users "
         "the same margin spends its power on that one, which spoils the BER of all. Leave that "
         "user out or idle, or use squid or wf-ob, which give it up."
+    )
+
+
+def unequal_gains_note(method: str, powers: np.ndarray) -> str | None:
+    """For QAM with a method that aims at no gain. `powers` has each user's."""
+    served = powers[powers > 0]
+    if method in _ZERO_FORCING or not len(served):
+        return None
+    spread_db = 10 * math.log10(served.max() / served.min())
+    if spread_db < _UNEQUAL_DB:
+        return None
+    return (
+        f"The users differ by {spread_db:.0f} dB, so {method} may give them unequal gains. Users "
+        "who are told their gain all get the method's mean one, so their BER may be far higher "
+        "than that of users with pilots."
     )
 
 

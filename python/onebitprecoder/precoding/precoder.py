@@ -128,8 +128,13 @@ class Precoder:
         return notes.small_array_note(self.constellation, self.phases, users, antennas, needed)
 
     def weak_user_note(self, H: np.ndarray, S: np.ndarray) -> str | None:
-        """Says so if one of the users who have symbols in S will spoil the others."""
-        if not self.method.equalises_margins:
+        """Says so if one of the users who have symbols in S will spoil the result."""
+        if not (self.method.equalises_margins or self.constellation.needs_gain):
             return None
         is_active = S.reshape(-1, S.shape[-1]).any(axis=0)
-        return notes.weak_user_note(notes.user_powers(H) * is_active)
+        powers = notes.user_powers(H) * is_active
+        if self.method.equalises_margins:
+            return notes.weak_user_note(powers)
+        if self.method.whole_frame:  # it can give each user a gain of its own
+            return None
+        return notes.unequal_gains_note(self.method.name, powers)

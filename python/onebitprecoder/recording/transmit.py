@@ -25,15 +25,14 @@ class Transmission:
     def __init__(self, link: LinkSettings, precoder: Precoder, S: np.ndarray) -> None:
         self._link = link
         self._precoder = precoder
+        counted = S
         if plan := link.carrier_plan:
-            S = plan.padded(
-                S, pilot_vectors(link.constellation, plan.grid.carriers, range(link.users))
-            )
-        if link.has_pilots:
-            frames = _pieces(S, link.data_length)
-            S = np.concatenate([with_pilots(link, data[None])[0] for data in frames])
-        self.samples = len(S) // plan.grid.carriers * plan.grid.length if plan else len(S)
-        self._symbols = S
+            fillers = pilot_vectors(link.constellation, plan.grid.carriers, range(link.users))
+            S, counted = plan.padded(S, fillers), plan.padded(S, np.zeros_like(fillers))
+        self._symbols = _with_any_pilots(link, S)
+        self._counted = _with_any_pilots(link, counted)  # the fillers are no data, so they are idle
+        count = len(self._symbols)
+        self.samples = count // plan.grid.carriers * plan.grid.length if plan else count
         self._last_sent = np.zeros((0, link.antennas), np.complex64)
         self._meter = ReceptionMeter(link)
         self._gains: list[float | list[float]] = []
@@ -42,9 +41,12 @@ class Transmission:
         link, precoder = self._link, self._precoder
         channels, watch = link.channels(), FailureWatch()
         chunk = link.carriers * precoder.execution.threads if link.carriers else _CHUNK
+        sent = 0  # symbol vectors
         for index, frame in enumerate(_pieces(self._symbols, link.vectors_per_frame)):
             drawn = channels.frames(range(index, index + 1))
             transmitter = transmitter_for(precoder, link.unstacked(drawn.known))
+            if not index and (note := precoder.weak_user_note(transmitter.H[0], frame)):
+                log.warning(note)
             samples = len(frame) * self.samples // len(self._symbols)
             into_frame = 0
             for symbols in _pieces(frame, len(frame) if precoder.method.whole_frame else chunk):
@@ -55,7 +57,8 @@ class Transmission:
                         gains = told_gains(transmitter, drawn, samples)
                 for warning in watch.look_at(transmitter, symbols, frames, X):
                     log.warning(warning)
-                self._meter.expect(as_complex64(symbols))
+                self._meter.expect(as_complex64(self._counted[sent : sent + len(symbols)]))
+                sent += len(symbols)
                 self._meter.add(
                     X, self._receive(drawn, X, into_frame), gains.repeat(len(X), axis=0)
                 )
@@ -83,6 +86,14 @@ class Transmission:
         if self._link.modulation == "qam":
             figures["gains"] = self._gains
         return figures | self._meter.leakage()
+
+
+def _with_any_pilots(link: LinkSettings, S: np.ndarray) -> np.ndarray:
+    if not link.has_pilots:
+        return S
+    return np.concatenate(
+        [with_pilots(link, data[None])[0] for data in _pieces(S, link.data_length)]
+    )
 
 
 def _pieces(rows: np.ndarray, length: int) -> list[np.ndarray]:

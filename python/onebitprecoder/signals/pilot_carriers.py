@@ -49,7 +49,8 @@ class CarrierPlan:
         """(T, K) data, filled up to whole OFDM symbols.
 
         Idle carriers may receive anything. That would mislead users who learn from their decisions,
-        so for those the padding is taken from (C, K) random `fillers`.
+        so for those the padding is taken from (C, K) random `fillers`. It takes the last of those,
+        as the first are the pilots.
         """
         padding = fillers[::-1][: -len(data) % self.data_count]
         return np.concatenate([data, padding if self.pilots else np.zeros_like(padding)])
