@@ -29,15 +29,15 @@ def expected(method, channels=CHANNELS):
 
 
 def before_item(block, position, action):
-    """Runs `action` between two steps. The item needs a tag, so that a step starts there."""
-    step = block.step
+    """Ends one of the block's chunks before this item, and runs `action` there."""
+    feed = block.feed
 
-    def hooked(*arguments):
+    def hooked(waiting, room):
         if block.position == position:
             action()
-        return step(*arguments)
+        feed(waiting[: position - block.position] if block.position < position else waiting, room)
 
-    block.step = hooked
+    block.feed = hooked
 
 
 @pytest.mark.parametrize(("chunk", "threads"), [(40, 2), (300, 3)])
