@@ -177,3 +177,23 @@ def test_narrow_wedges_keep_their_phase_though_a_precoder_spreads_the_radius(
     block = ob.pilot_receiver(users, order, 100, 4, max_cfo=5e-3)
     heard = Rig(block, np.concatenate(frames).astype(np.complex64)).go(10_000).output()
     assert np.mean(abs(np.angle(heard / np.concatenate(sent))) > np.pi / order) < 1e-3
+
+
+@pytest.mark.parametrize(("order", "snr_db"), [(8, 25), ("16qam", 25), ("256qam", 38)])
+@pytest.mark.parametrize("size", [10, 1e4])
+def test_an_impulse_spoils_only_its_own_symbol(order, snr_db, size):
+    y, _ = frame_of(order, 100, 10, snr_db, 5e-4)
+    clean = received(y, order, 5e-4)[0]
+    y[PILOTS + 40] += size
+    difference = np.delete(received(y, order, 5e-4)[0] - clean, 40, axis=0)
+    assert abs(difference).max() < constellation_of(order).spacing / 4
+
+
+def test_a_tone_spoils_only_its_own_carrier():
+    rng, points = np.random.default_rng(0), constellation_of("16qam").points
+    S = points[rng.integers(16, size=(5, 280, 1))]
+    X = ob.precode_ofdm(np.ones((1, 1, 1)), S, 300, 512, "16qam", method="zf", pilot_carriers=20)
+    X = X / X.std() + np.exp(2j * np.pi * 40 * np.arange(512) / 512)[:, None]
+    y = np.concatenate([X[:, -32:], X], axis=1).reshape(-1, 1)
+    heard = ob.receive_ofdm(y, 300, 512, 20, "16qam", prefix=32)[0].reshape(S.shape)
+    assert np.sum(abs(heard - S) > 0.1) == 5
