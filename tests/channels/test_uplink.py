@@ -257,3 +257,11 @@ def test_each_outage_and_overflow_is_counted_in_the_warnings(caplog):
     assert len(estimates(estimator, samples, H.shape, [time_tag(0, 0), time_tag(450, 0.55)])) == 4
     assert "2 times so far" in caplog.text
     assert "lost samples" in caplog.text
+
+
+def test_a_silent_user_gets_no_noise_as_its_channel_at_a_low_snr():
+    H = gaussian(np.random.default_rng(1), 1, 4, 16) * np.c_[[1, 1, 0, 1]]
+    samples = heard(ob.uplink_pilots(4, 8), H, [0] * 4, 8, 12, noise=1)
+    found = estimates(ob.channel_estimator(4, 16, 8), samples, H.shape)
+    assert len(found) > 8
+    assert not found[:, 0, 2].any()

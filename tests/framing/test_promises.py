@@ -329,3 +329,11 @@ def test_a_burst_whose_start_tag_is_lost_is_dropped_with_a_warning(air):
     receivers = Receivers(air, is_coded=False, start_key="sync", each_frame=True)
     assert len(receivers(on_air).packets()) == 2
     assert "has no sync tag" in receivers.warnings[0]
+
+
+def test_a_frame_without_a_length_before_the_first_burst_gets_a_warning():
+    samples = sent(data(0, [PAYLOAD], is_coded=False), "pilots", is_coded=False)
+    false_start = Stream(np.ones((50, 1), np.complex64), [(0, "sync", pmt.PMT_T)])
+    receivers = Receivers("pilots", is_coded=False, start_key="sync", each_frame=True)
+    receivers(false_start + over_a_radio(samples, with_lengths=True))
+    assert "had no length tag" in receivers.warnings[0]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import fdtri
 
 _FALSE_ALARMS = 1e-6  # the chance that noise passes for a user
+_BESIDE_OTHERS = 1e-3  # the same chance, once other users show that the pilots are there
 _MOST_THRESHOLD = 10.0  # with very few spare lags, that chance would let no user through
 _MOST_LEAKAGE = 0.05  # the power in a spare lag, over that of a typical user
 _MOST_COMPARED = 64  # lags, to count the independent antennas
@@ -20,12 +21,12 @@ _LEAST_FOR_NOISE = 32  # samples, that measure the noise well enough for that
 _STRETCHES = 8  # of the pilots, each of which must be there
 
 
-def threshold(lags: int, spare_lags: int, antennas: float) -> float:
+def threshold(lags: int, spare_lags: int, antennas: float, chance: float = _FALSE_ALARMS) -> float:
     """How many times the spare lags' mean power a user's lags must have.
 
     For noise alone, the ratio of two mean powers has an F distribution.
     """
-    ratio = fdtri(2 * antennas * lags, 2 * antennas * spare_lags, 1 - _FALSE_ALARMS)
+    ratio = fdtri(2 * antennas * lags, 2 * antennas * spare_lags, 1 - chance)
     return min(ratio, _MOST_THRESHOLD)
 
 
@@ -62,7 +63,8 @@ def users_heard(by_lag: np.ndarray, lags: np.ndarray) -> np.ndarray:
     if not stands_out.any():
         return stands_out
     typical = np.median(of_users[stands_out])
-    is_heard = stands_out | (of_users > _MISSING * typical)
+    is_above_noise = of_users > noise * threshold(len(lags), len(spare), antennas, _BESIDE_OTHERS)
+    is_heard = stands_out | (is_above_noise & (of_users > _MISSING * typical))
     # Early or late pilots leave the lags at one end empty, and put a user into a spare lag.
     noise_peak = _noise_peak(of_spare, of_users.min(), by_lag.shape[1])
     least_stray = _MOST_LEAKAGE * typical * len(lags) if is_heard.all() else _ROUNDING * typical

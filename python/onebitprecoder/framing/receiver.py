@@ -156,6 +156,11 @@ class Receiver(Framing):
             frame.items = frame.items[:0]
         else:
             self._warn_of_damage(frame)
+        if self._each_frame and frame.packet and self._has_begun and not self._is_in_packets:
+            self.converter.warn(
+                f"a packet begins at item {frame.position}, but the frames before it had no length "
+                "tag. Stock blocks that need one die of that; their start tags may have been false"
+            )
         if frame.marker:
             self._follow_marked_packet(frame, frame.marker)
         if frame.is_cut and self._left_in_packet:  # the packet goes on as if whole frames had come
