@@ -185,14 +185,22 @@ def test_one_users_own_slicer_runs_and_says_that_it_gets_the_mean_gain(caplog):
 
 
 @pytest.mark.parametrize("command", ["link --frames 1", "sweep --frames 1", "precode"])
-def test_a_note_says_that_unequal_users_of_mrt_are_told_one_gain(command, tmp_path):
+@pytest.mark.parametrize("users", ["--gains-db 0,-3", "--spread-db 15"])
+def test_a_note_says_that_unequal_users_of_mrt_are_told_one_gain(command, users, tmp_path):
     if command == "precode":
         (tmp_path / "payload").write_bytes(np.random.default_rng(0).bytes(100))
         command += f" --channel rayleigh --payload {tmp_path}/payload --out {tmp_path}/x.npy"
-    line = f"{command} --order 16qam --users 2 --antennas 32 --gains-db 0,-10 --snr 20"
-    for method, count in (("mrt", 1), ("zf", 0)):
-        done = cli(f"{line} --method {method}")
-        assert " ".join((done.stdout + done.stderr).split()).count("unequal gains") == count
+    line = f"{command} --order 16qam --users 2 --antennas 32 --snr 20 {users}"
+    done = cli(f"{line} --method mrt")
+    assert " ".join((done.stdout + done.stderr).split()).count("unequal gains") == 1
+
+
+def test_the_array_function_warns_of_unequal_gains_but_not_with_zero_forcing(recwarn):
+    H, S = np.eye(2, 8) * [[1], [0.3]], np.full((1, 2), (1 + 1j) / 10**0.5)
+    ob.precode(H, S, "16qam", method="zf")
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="unequal gains"):
+        ob.precode(H, S, "16qam", method="mrt")
 
 
 def test_precode_does_not_count_the_filler_of_an_ofdm_symbol_as_data(tmp_path):

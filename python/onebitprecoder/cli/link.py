@@ -16,7 +16,7 @@ import numpy as np
 
 from .. import checks
 from ..link import LinkSettings
-from ..link.notes import notes_on, unequal_gains_notes, weak_user_notes
+from ..link.notes import notes_on, weak_user_notes
 from ..link.settings import SETTINGS
 from ..logs import log
 from ..precoding.spec import MethodSpec
@@ -57,7 +57,6 @@ def run(args: argparse.Namespace) -> None:
     notes = weak_user_notes(settings, [spec.method]) + notes_on(
         settings, frames, has_floor, [spec.method]
     )
-    notes += unequal_gains_notes(settings, [spec.method])
     if settings.code and (note := settings.code.mapping_note()):
         notes.append(note)
     if args.rate and _blind_fit_may_err(settings, spec):
@@ -93,7 +92,7 @@ def run(args: argparse.Namespace) -> None:
 def _is_news(record: logging.LogRecord) -> bool:
     """main() prints a block's error, and the notes after the result say what the precoder would."""
     is_a_note = record.getMessage().startswith(
-        ("The array is too small", "User ", "The users differ", "Without nr_mapping")
+        ("The array is too small", "User ", "Where the users' powers", "Without nr_mapping")
     )
     return record.levelno < logging.ERROR and not is_a_note
 

@@ -28,8 +28,7 @@ def notes_on(
         notes += filter(None, (pilot_note(link, kind) for kind in kinds))
     elif link.has_pilots and (note := _few_pilots_note(link)):
         notes.append(note)
-    if link.prefix_is_short:
-        notes.append(f"The prefix is too short for {link.tap_count()} taps, so symbols interfere.")
+    notes += prefix_notes(link) + unequal_gains_notes(link, methods)
     occupancy = link.grid.occupancy if link.grid else None
     needed = of_precoding.antennas_needed(link.constellation, link.phases, link.users, occupancy)
     if has_floor and link.antennas < needed:
@@ -70,11 +69,15 @@ def weak_user_notes(link: LinkSettings, methods: Collection[Method]) -> list[str
 
 
 def unequal_gains_notes(link: LinkSettings, methods: Collection[Method]) -> list[str]:
-    """For QAM users who are told one gain, though their powers differ in the first frame."""
-    has_unequal_users = link.is_file or link.gains_db is not None or link.spread_db
-    names = [m.name for m in methods if not (m.equalises_margins or m.whole_frame)]
-    if link.has_pilots or not (link.constellation.needs_gain and has_unequal_users and names):
+    """For QAM users who are told one gain, though the settings let their powers differ."""
+    has_unequal_gains = link.gains_db is not None and np.ptp(link.gains_db) > 0
+    has_unequal_users = link.users > 1 and (link.is_file or link.spread_db or has_unequal_gains)
+    if link.has_pilots or not (link.constellation.needs_gain and has_unequal_users):
         return []
-    [H] = link.unstacked(link.channels().frames(range(1)).true)
-    notes = [of_precoding.unequal_gains_note(name, of_precoding.user_powers(H)) for name in names]
-    return [note for note in notes if note]
+    return [note for method in methods if (note := of_precoding.unequal_gains_note(method))]
+
+
+def prefix_notes(link: LinkSettings) -> list[str]:
+    if not link.prefix_is_short:
+        return []
+    return [f"The prefix is too short for {link.tap_count()} taps, so symbols interfere."]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..signals import Constellation
+from .method import Method
 
 # The antennas with which amp-tabu's BER without noise falls under 1e-5 on flat Rayleigh channels,
 # by the order of the QAM and the phases. Past the last count of users, they grow in proportion.
@@ -70,18 +71,20 @@ def weak_user_note(powers: np.ndarray) -> str | None:
     )
 
 
-def unequal_gains_note(method: str, powers: np.ndarray) -> str | None:
-    """For QAM with a method that aims at no gain. `powers` has each user's."""
+def differ_much(powers: np.ndarray) -> bool:
+    """Whether the users' powers differ by more than fading makes them at a large array."""
     served = powers[powers > 0]
-    if method in _ZERO_FORCING or not len(served):
-        return None
-    spread_db = 10 * math.log10(served.max() / served.min())
-    if spread_db < _UNEQUAL_DB:
+    return len(served) > 0 and 10 * math.log10(served.max() / served.min()) >= _UNEQUAL_DB
+
+
+def unequal_gains_note(method: Method) -> str | None:
+    """For QAM users whose powers differ. A whole-frame function can tell each its own gain."""
+    if method.equalises_margins or method.whole_frame or method.name in _ZERO_FORCING:
         return None
     return (
-        f"The users differ by {spread_db:.0f} dB, so {method} may give them unequal gains. Users "
-        "who are told their gain all get the method's mean one, so their BER may be far higher "
-        "than that of users with pilots."
+        f"Where the users' powers differ, {method.name} may give them unequal gains. Users who are "
+        "told their gain all get the method's mean one, so their BER may be far higher than that "
+        "of users with pilots."
     )
 
 

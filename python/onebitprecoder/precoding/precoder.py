@@ -135,6 +135,4 @@ class Precoder:
         powers = notes.user_powers(H) * is_active
         if self.method.equalises_margins:
             return notes.weak_user_note(powers)
-        if self.method.whole_frame:  # it can give each user a gain of its own
-            return None
-        return notes.unequal_gains_note(self.method.name, powers)
+        return notes.unequal_gains_note(self.method) if notes.differ_much(powers) else None

@@ -8,6 +8,7 @@ import numpy as np
 from ..channels import ChannelFrames, through_air
 from ..link import LinkSettings
 from ..link.frames import told_gains, with_pilots
+from ..link.notes import prefix_notes, unequal_gains_notes
 from ..link.reception_meter import ReceptionMeter
 from ..logs import log
 from ..precoding.failure_watch import FailureWatch
@@ -41,12 +42,12 @@ class Transmission:
         link, precoder = self._link, self._precoder
         channels, watch = link.channels(), FailureWatch()
         chunk = link.carriers * precoder.execution.threads if link.carriers else _CHUNK
+        for note in prefix_notes(link) + unequal_gains_notes(link, [precoder.method]):
+            log.warning(note)
         sent = 0  # symbol vectors
         for index, frame in enumerate(_pieces(self._symbols, link.vectors_per_frame)):
             drawn = channels.frames(range(index, index + 1))
             transmitter = transmitter_for(precoder, link.unstacked(drawn.known))
-            if not index and (note := precoder.weak_user_note(transmitter.H[0], frame)):
-                log.warning(note)
             samples = len(frame) * self.samples // len(self._symbols)
             into_frame = 0
             for symbols in _pieces(frame, len(frame) if precoder.method.whole_frame else chunk):

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 import scipy
 
-from ...link.notes import notes_on, unequal_gains_notes, weak_user_notes
+from ...link.notes import notes_on, weak_user_notes
 from ...link.revision import revision_of
 from ...logs import log
 from ...precoding.notes import less_shaping_note
@@ -237,8 +237,6 @@ class Store:
     @cached_property
     def _weak_user_notes(self) -> list[str]:
         scenario = self._state.scenario
-        methods = [spec.method for spec in scenario.methods.values()]
-        notes = weak_user_notes(scenario.channel, methods)
-        for link in scenario.links:
-            notes += unequal_gains_notes(link, methods)
-        return notes
+        return weak_user_notes(
+            scenario.channel, [spec.method for spec in scenario.methods.values()]
+        )
