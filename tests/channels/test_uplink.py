@@ -265,3 +265,12 @@ def test_a_silent_user_gets_no_noise_as_its_channel_at_a_low_snr():
     found = estimates(ob.channel_estimator(4, 16, 8), samples, H.shape)
     assert len(found) > 8
     assert not found[:, 0, 2].any()
+
+
+@pytest.mark.parametrize("delay", [0, 2, 140, 150])
+def test_a_neighbours_side_lobes_do_not_pass_for_a_silent_user(delay, caplog):
+    H = gaussian(np.random.default_rng(1), 1, 4, 16) * np.c_[[1, 0, 1, 1]]
+    samples = heard(ob.uplink_pilots(4, None, 150), H, [delay] * 4, 1200, noise=0.03)
+    [found] = estimates(ob.channel_estimator(4, 16, period=1200, max_delay=150), samples, H.shape)
+    assert not found[0, 1].any()
+    assert "user 1's pilots" in caplog.text

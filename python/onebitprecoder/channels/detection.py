@@ -13,6 +13,7 @@ _BESIDE_OTHERS = 1e-3  # the same chance, once other users show that the pilots 
 _MOST_THRESHOLD = 10.0  # with very few spare lags, that chance would let no user through
 _MOST_LEAKAGE = 0.05  # the power in a spare lag, over that of a typical user
 _MOST_COMPARED = 64  # lags, to count the independent antennas
+_FAINTEST = 1e-4  # a fitted user's power over the strongest's: the fit is no more exact than that
 _ROUNDING = 1e-12  # relative to the strongest user
 _FADING_MARGIN = 3.0  # over the threshold, that a user's mean power needs to pass it reliably
 _MISSING = 0.1  # a user who is lost in the noise is missing if it has under this share of the power
@@ -92,6 +93,18 @@ def _noise_peak(spare: np.ndarray, weakest_user: float, antennas: int) -> float:
     others = np.sort(spare)[:-1] if len(spare) > 1 else np.array([weakest_user])
     chance = 1 - _FALSE_ALARMS / len(spare)
     return others.mean() * fdtri(2 * antennas, 2 * antennas * len(others), chance)
+
+
+def peak_over_median(antennas: float) -> float:
+    """What the strongest of many lags stays under, over the median one, if all hold only noise."""
+    return 1.2 + 7 / antennas**0.5 + 16 / antennas
+
+
+def stand_out(taps: np.ndarray, left: np.ndarray) -> np.ndarray:
+    """(K,) flags: whether a user's fitted (L, K, N) taps exceed the (lags, N) that the fit left."""
+    of_users = _power(taps).max(axis=0)
+    noise_peak = np.median(_power(left)) * peak_over_median(taps.shape[2])
+    return of_users > max(noise_peak, _FAINTEST * of_users.max())
 
 
 def unexplained_power(left: np.ndarray, taps: np.ndarray) -> float:

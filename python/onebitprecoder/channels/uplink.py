@@ -151,7 +151,12 @@ class UplinkPlan:
         left = fft.fft(window - expected, axis=0) / of_chirp
         if self.max_delay:
             left[abs(fft.fftfreq(self.length)) > _BAND] = 0
-        unexplained = detection.unexplained_power(fft.ifft(left, axis=0), found.taps)
+        left = fft.ifft(left, axis=0)
+        if self.max_delay:  # a neighbour's side lobes may have passed for a user, but are now gone
+            found = found._replace(is_heard=found.is_heard & detection.stand_out(found.taps, left))
+        if not found.is_heard.any():
+            return None
+        unexplained = detection.unexplained_power(left, found.taps)
         of_users = np.square(abs(found.taps)).sum(axis=0).mean(axis=1)[found.is_heard]
         if unexplained > _MOST_UNEXPLAINED * of_users.sum() or detection.is_cut(window, expected):
             return None
@@ -197,7 +202,7 @@ class UplinkPlan:
         by_lag = fft.ifft(response, axis=0)
         weak, strong = np.array_split(by_lag[np.linalg.norm(by_lag, axis=1).argsort()], 2)
         antennas = detection.independent_antennas(weak, strong)
-        noise_peak = np.median(profile) * (1.2 + 7 / antennas**0.5 + 16 / antennas)
+        noise_peak = np.median(profile) * detection.peak_over_median(antennas)
         own = np.arange(-4 * _OVERSAMPLING, (self.taps + 3) * _OVERSAMPLING)
         around = (places[np.arange(self.users), best][:, None] + own) % steps
         peaks = profile[around].max(axis=1)
