@@ -337,3 +337,13 @@ def test_a_frame_without_a_length_before_the_first_burst_gets_a_warning():
     receivers = Receivers("pilots", is_coded=False, start_key="sync", each_frame=True)
     receivers(false_start + over_a_radio(samples, with_lengths=True))
     assert "had no length tag" in receivers.warnings[0]
+
+
+@pytest.mark.parametrize("air", AIR)
+def test_the_decoder_follows_a_first_start_tag_that_comes_late(air):
+    stream = data(0, [120], is_coded=True, as_packets=False)
+    samples = sent(stream, air, is_coded=True)
+    starts = [(at, "frame_start", pmt.PMT_T) for at, _ in samples.at("frame_start")]
+    on_air = Stream(samples.items[-50:]) + Stream(samples.items, starts)
+    received = Receivers(air, is_coded=True)(on_air)
+    assert np.array_equal(received.items[-120:], stream.items)
