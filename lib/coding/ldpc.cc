@@ -62,19 +62,14 @@ class Decoder {
         answer(row, messages);
         messages += row.size() * width_;
       }
-      checks_held = all_checks_hold();
+      checks_held = all_checks_hold() && all_data_are_decided();
     }
-    // LLRs that say nothing leave beliefs of 0. Those pass for the word of zeros in every check.
-    bool all_decided = true;
     for (size_t first = 0; first < code_.data_bits; first += size_) {
       const float* belief = shifted({int32_t(first / size_), 0});
       const size_t count = std::min(size_, code_.data_bits - first);
-      for (size_t i = 0; i < count; ++i) {
-        bits[first + i] = belief[i] < 0;
-        all_decided &= belief[i] != 0;
-      }
+      for (size_t i = 0; i < count; ++i) bits[first + i] = belief[i] < 0;
     }
-    return checks_held && all_decided;
+    return checks_held;
   }
 
  private:
@@ -85,6 +80,16 @@ class Decoder {
   const float* shifted(LdpcCode::Block block) const {
     const int32_t offset = block.shift - turns_[block.column];
     return &beliefs_[block.column * stride_ + (offset < 0 ? offset + size_ : offset)];
+  }
+
+  // A bit that nothing has reached yet has a belief of 0, and passes for a 0 in every check.
+  bool all_data_are_decided() const {
+    for (size_t first = 0; first < code_.data_bits; first += size_) {
+      const float* belief = shifted({int32_t(first / size_), 0});
+      const float* end = belief + std::min(size_, code_.data_bits - first);
+      if (std::find(belief, end, 0.f) != end) return false;
+    }
+    return true;
   }
 
   void start(const float* llrs) {

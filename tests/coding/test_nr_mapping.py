@@ -154,3 +154,12 @@ def test_each_nearest_length_or_rate_that_an_error_offers_works(order, frames):
                     settings["code_rate"] = float(offered[2])
                 offers += LinkSettings.parse(**settings).code is not None
     assert offers >= 16
+
+
+@pytest.mark.parametrize(("k", "n"), [(270, 300), (250, 300), (184, 200), (100, 200), (900, 1000)])
+def test_the_checks_hold_for_every_word_without_noise(k, n):
+    data = np.random.default_rng(0).integers(2, size=(100, k))
+    data[0] = 0
+    decoded = ob.ldpc_decode(40.0 * ob.ldpc_encode(data, n) - 20, k, return_checks=True)
+    assert np.array_equal(decoded.bits, data)
+    assert decoded.checks_held.all()
