@@ -347,3 +347,16 @@ def test_the_decoder_follows_a_first_start_tag_that_comes_late(air):
     on_air = Stream(samples.items[-50:]) + Stream(samples.items, starts)
     received = Receivers(air, is_coded=True)(on_air)
     assert np.array_equal(received.items[-120:], stream.items)
+
+
+def test_a_decoder_that_begins_inside_a_receivers_frame_warns():
+    decoder = Driven("ldpc_decoder")
+    decoder(Stream(np.ones((62, 2), np.float32), [(14, "frame_size", PAYLOAD)]))
+    assert "begin 14 items into" in decoder.warnings[0]
+
+
+def test_a_slip_in_the_first_frame_loses_no_codeword():
+    stream = data(0, [120], is_coded=True, as_packets=False)
+    on_air = over_a_radio(sent(stream, "pilots", is_coded=True))
+    received = Receivers("pilots", is_coded=True, start_key="sync")(on_air[:28] + on_air[29:])
+    assert len(received.items) == 120

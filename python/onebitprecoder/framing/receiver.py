@@ -133,7 +133,10 @@ class Receiver(Framing):
 
     def _reason_to_drop(self, frame: Frame) -> str | None:
         marker = frame.marker
-        has_start = marker or frame.packet or self._start_key in frame.tags.get(0, ())
+        first_tags = frame.tags.get(0, ())
+        has_start = (
+            marker or frame.packet or self._start_key in first_tags or FRAME_SIZE in first_tags
+        )
         if frame.has_gone_early:
             return None
         if frame.is_cut and not (has_start or self._has_begun):

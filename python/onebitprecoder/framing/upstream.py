@@ -29,6 +29,12 @@ class UpstreamFrames:
         """
         if self._is_aligned is None:
             self._is_aligned = into_frame == 0
+            if warn and into_frame and size % self._frame_size == 0:
+                warn(
+                    f"the receiver's frames begin {into_frame} items into this block's, so it can "
+                    "only count items. That is right behind a header that was removed. But if the "
+                    "stream was joined inside a frame, all the data are wrong"
+                )
         was_short = self._next_is_due not in (None, position)
         self._next_is_due = position + size
         if self._is_aligned and size % self._frame_size == 0:
