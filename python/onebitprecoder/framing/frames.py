@@ -54,6 +54,7 @@ class Frame:
     has_gone_early: bool = False  # whether that has happened
     # At a receiver:
     marker: Marker | None = None
+    follows_start_tags: bool = False  # whether any have come, here or upstream
 
     def __len__(self) -> int:
         return len(self.items)

@@ -123,6 +123,8 @@ class Receiver(Framing):
 
     def _new_frame(self, tags: ItemTags) -> Frame:
         frame = super()._new_frame(tags)
+        has_detector = self._start_key != self._marker_key
+        frame.follows_start_tags = has_detector or self._has_met_start or FRAME_SIZE in tags
         if marker := self._marker_in(tags):
             frame.marker, frame.size = marker, self.converter.framed_length(marker.payload)
             frame.is_in_packet |= bool(marker.packet or marker.is_inside_packet)
@@ -210,5 +212,7 @@ class Receiver(Framing):
         items = converted.items[:payload]
         if frame.is_in_packet and len(items) < payload and not frame.is_early:
             items = np.pad(items, ((0, payload - len(items)), (0, 0)))  # later frames stay in place
+        if not frame.follows_start_tags:  # it only counts, as the blocks behind it can too
+            return Converted(items, converted.tags)
         whole_size = Tag(FRAME_SIZE, self.converter.stretched(self.frame_size))
         return Converted(items, [*converted.tags, (0, whole_size)])

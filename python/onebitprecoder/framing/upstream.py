@@ -28,8 +28,9 @@ class UpstreamFrames:
         The follower has counted `into_frame` items of its own frame by then.
         """
         if self._is_aligned is None:
-            self._is_aligned = into_frame == 0
-            if warn and into_frame and size % self._frame_size == 0:
+            # A whole frame with no tag shows that the receiver has only now met a start tag.
+            self._is_aligned = into_frame == 0 or position >= size
+            if warn and not self._is_aligned and size % self._frame_size == 0:
                 warn(
                     f"the receiver's frames begin {into_frame} items into this block's, so it can "
                     "only count items. That is right behind a header that was removed. But if the "
