@@ -6,10 +6,10 @@ each run reads its own list, on the thread that started it.
 """
 
 import inspect
+import itertools
 import threading
 import time
 import weakref
-from functools import cache
 
 from gnuradio import gr
 
@@ -144,8 +144,12 @@ def _graph_that_connects() -> GrBlock:
     return None
 
 
-@cache
+_unknown_connects = itertools.count()  # several blocks' threads may count at once
+
+
 def _warn_of_unknown_connect() -> None:
+    if next(_unknown_connects):
+        return
     log.warning(
         "a block was connected in a way that gr-onebitprecoder does not know. No error is lost, "
         "but after stop(), raise_errors() may raise its error for another flowgraph too"
