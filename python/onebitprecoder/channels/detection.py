@@ -1,9 +1,11 @@
-"""Whether uplink pilots that should come on time are really there.
+"""Whether uplink pilots are really there, and how well an estimate accounts for them.
 
 The received samples are correlated with each cyclic shift, or *lag*, of the pilots' chirp. Each
 user has some lags of its own. The spare lags hold only noise, unless the pilots came at the wrong
 time.
 """
+
+import math
 
 import numpy as np
 from scipy.special import fdtri
@@ -43,12 +45,18 @@ def independent_antennas(spare: np.ndarray, of_users: np.ndarray) -> float:
     directions as there are users. Two random vectors in n dimensions have a mean squared cosine of
     1 / n, so the cosines between the lags tell.
     """
-    spare, of_users = (rows[:: -(-len(rows) // _MOST_COMPARED)] for rows in (spare, of_users))
+    spare, of_users = _thinned(spare), _thinned(of_users)
     lags = np.concatenate([spare, of_users])
     directions = lags / np.maximum(np.linalg.norm(lags, axis=1, keepdims=True), 1e-300)
     cosines = abs(directions[: len(spare)] @ directions.conj().T)
     of_pairs = cosines[np.triu_indices(len(spare), 1, len(lags))]
     return 1 / max(np.mean(of_pairs**2), 1 / lags.shape[1])
+
+
+def _thinned(lags: np.ndarray) -> np.ndarray:
+    """Evenly spaced ones, if there are too many to compare each with each."""
+    stride = math.ceil(len(lags) / _MOST_COMPARED)
+    return lags[::stride]
 
 
 def users_heard(by_lag: np.ndarray, lags: np.ndarray) -> np.ndarray:
@@ -100,7 +108,7 @@ def peak_over_median(antennas: float) -> float:
     return 1.2 + 7 / antennas**0.5 + 16 / antennas
 
 
-def stand_out(taps: np.ndarray, left: np.ndarray) -> np.ndarray:
+def users_heard_after_fit(taps: np.ndarray, left: np.ndarray) -> np.ndarray:
     """(K,) flags: whether a user's fitted (L, K, N) taps exceed the (lags, N) that the fit left."""
     of_users = _power(taps).max(axis=0)
     noise_peak = np.median(_power(left)) * peak_over_median(taps.shape[2])

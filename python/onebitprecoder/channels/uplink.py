@@ -146,14 +146,15 @@ class UplinkPlan:
     def _if_it_fits(
         self, found: UplinkEstimate, window: np.ndarray, of_chirp: np.ndarray
     ) -> UplinkEstimate | None:
-        """Holds an estimate against the samples that it came from."""
+        """Compares an estimate with the samples that it came from."""
         expected = self._expected(found, of_chirp)
         left = fft.fft(window - expected, axis=0) / of_chirp
         if self.max_delay:
             left[abs(fft.fftfreq(self.length)) > _BAND] = 0
         left = fft.ifft(left, axis=0)
         if self.max_delay:  # a neighbour's side lobes may have passed for a user, but are now gone
-            found = found._replace(is_heard=found.is_heard & detection.stand_out(found.taps, left))
+            is_still_heard = detection.users_heard_after_fit(found.taps, left)
+            found = found._replace(is_heard=found.is_heard & is_still_heard)
         if not found.is_heard.any():
             return None
         unexplained = detection.unexplained_power(left, found.taps)

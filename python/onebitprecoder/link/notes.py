@@ -24,8 +24,10 @@ def notes_on(
     if link.cfo is not None and not link.has_pilots:
         notes.append("cfo costs users who are told their phase nothing; see receiver=pilots.")
     if link.has_pilots and link.code:
-        kinds = sorted({method.equalises_margins for method in methods})
-        notes += filter(None, (pilot_note(link, kind) for kind in kinds))
+        # The methods that maximise margins get one trial, and all others get another.
+        for maximises_margins in sorted({method.equalises_margins for method in methods}):
+            if note := pilot_note(link, maximises_margins):
+                notes.append(note)
     elif link.has_pilots and (note := _few_pilots_note(link)):
         notes.append(note)
     notes += prefix_notes(link) + unequal_gains_notes(link, methods)
