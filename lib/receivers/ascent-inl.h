@@ -73,6 +73,16 @@ inline Values scoring_step(const Evaluation& from, double damping, bool fits_sha
   return bounded;
 }
 
+// The same values, but for one step of expectation maximisation on those of the idle symbols.
+inline Values with_idle_refitted(const Evaluation& from, size_t window) {
+  constexpr double kLeastShare = 0.01, kMostShare = 0.999;
+  Values at = from.at;
+  if (from.idle_count <= 0) return at;
+  at[kIdleShare] = std::clamp(from.idle_count / double(window), kLeastShare, kMostShare);
+  at[kIdleVariance] = std::max(from.idle_energy / from.idle_count / 2, std::exp(2 * at[kLogNoise]));
+  return at;
+}
+
 // On the pilots and the first `window` data symbols. The pilots alone are too few for the shape.
 inline Evaluation ascend(Posterior& posterior, const Values& start, size_t window, int most_steps) {
   constexpr double kLeastRise = 0.01;  // in nats: such a step is a seventh of the error's deviation
@@ -80,6 +90,7 @@ inline Evaluation ascend(Posterior& posterior, const Values& start, size_t windo
   constexpr double kDampingFactor = 5;
   constexpr double kMostLogStep = 1;
   Evaluation best = posterior.evaluate(start, window);
+  if (best.idle_count > 0) best = posterior.evaluate(with_idle_refitted(best, window), window);
   double damping = 1;
   bool has_failed = false;
   for (int steps = 0; steps < most_steps;) {
@@ -94,7 +105,7 @@ inline Evaluation ascend(Posterior& posterior, const Values& start, size_t windo
     }
     const double log_step = std::max(std::abs(step[kLogGain]), std::abs(step[kLogNoise]));
     const double length = kMostLogStep / std::max(log_step, kMostLogStep);
-    Values next = best.at;
+    Values next = with_idle_refitted(best, window);
     for (size_t a = 0; a < kUnknowns; ++a) next[a] += length * step[a];
     const Evaluation tried = posterior.evaluate(next, window);
     ++steps;

@@ -2,6 +2,9 @@
 //
 // 1. The pilots' own peaks. From each, a growing window of data is taken in. That suits a high SNR.
 // 2. The peaks of the data's harmonic over the whole frame. That suits a long frame at a low SNR.
+//
+// If that peak fits the pilots poorly, the data have pulled it away from them. The search is then
+// run again with a model that allows idle symbols, and the more probable of the two is taken.
 #include "receivers/estimate.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -20,6 +23,7 @@ constexpr size_t kGrowth = 3;              // from one window to the next
 constexpr int kStepsOnTheWay = 4;          // on the pilots, and on a window that is not the last
 constexpr int kLastSteps = 30;
 constexpr double kPartsFitted = 3;  // the phase, the slope and the gain
+constexpr double kClearly = 5;      // in nats, by which idle symbols must explain a frame better
 
 // The data symbols that a climb from the pilots begins with. For QAM, slopes are first scanned on
 // them. A longer window makes that surer, but is only affordable where the slopes are few.
@@ -47,8 +51,18 @@ class Estimator {
   Estimate run(View<const std::complex<double>> samples, View<const Complex> pilots, size_t user) {
     const double scale = frame_.read(samples, pilots, user);
     if (scale == 0) return {0, 0, 0, 1, 1};
+    PilotPeaks of_pilots = pilot_search_.run();
+    const Evaluation all_active = highest_peak(of_pilots);
+    if (fits_pilots(all_active.at, of_pilots)) return as_estimate(all_active, scale);
+    for (Candidate& peak : of_pilots.peaks) peak.at = with_idle(peak.at);
+    const Evaluation some_idle = highest_peak(of_pilots);
+    return as_estimate(some_idle.value > all_active.value + kClearly ? some_idle : all_active,
+                       scale);
+  }
+
+ private:
+  Evaluation highest_peak(const PilotPeaks& of_pilots) {
     peaks_.clear();
-    const PilotPeaks of_pilots = pilot_search_.run();
     for (const Candidate& peak : of_pilots.peaks) {
       const Values on_pilots = ascend(posterior_, peak.at, 0, kStepsOnTheWay).at;
       if (alphabet_.has_levels()) {
@@ -58,10 +72,26 @@ class Estimator {
       }
     }
     for (const Candidate& start : harmonic_starts(of_pilots)) climb(start.at, searched_);
-    return as_estimate(best(), scale);
+    return best();
   }
 
- private:
+  // Whether the pilots alone would give about these values.
+  bool fits_pilots(const Values& at, const PilotPeaks& of_pilots) {
+    constexpr double kMostLoss = 8;         // in nats
+    constexpr double kMostShrinking = 0.3;  // of the gain's logarithm
+    const Values& own = of_pilots.peaks.front().at;
+    if (at[kLogGain] < own[kLogGain] - kMostShrinking) return false;
+    return posterior_.evaluate(at, 0).value > posterior_.evaluate(own, 0).value - kMostLoss;
+  }
+
+  // A first guess: half of the data are idle, with some leakage from the other users' symbols.
+  static Values with_idle(Values at) {
+    constexpr double kLeakage = 0.05;  // along one axis, on the constellation's scale
+    at[kIdleShare] = 0.5;
+    at[kIdleVariance] = std::exp(2 * at[kLogNoise]) + kLeakage * std::exp(2 * at[kLogGain]);
+    return at;
+  }
+
   // QAM's posterior has narrow peaks that its harmonic does not show in a short frame. So the
   // slopes about the pilots' own are tried one by one, with and without overshoot.
   std::vector<Candidate> scanned_starts(const Values& on_pilots) {
@@ -154,7 +184,7 @@ class Estimator {
 
   // The same for any points. QAM's harmonic changes so much with the overshoot that it can change
   // its sign. So each overshoot that the pilots allow is tried, with the gain that the frame's
-  // power then gives.
+  // power then gives. With idle symbols that power says nothing, and the pilots' gain stays.
   std::vector<Candidate> likely_sizes(const Values& on_pilots) {
     // The pilots show too little noise, the more so the fewer they are.
     const double allowance = 2.5 / (2 * double(frame_.pilots) - 1);
@@ -167,7 +197,7 @@ class Estimator {
     std::vector<Candidate> sizes;
     for (size_t i = 0; i < alphabet_.overshoots.size(); ++i) {
       at[kShape] = alphabet_.overshoots[i];
-      at[kLogGain] = std::log(signal_power(at) / alphabet_.powers[i]) / 2;
+      if (at[kIdleShare] == 0) at[kLogGain] = std::log(signal_power(at) / alphabet_.powers[i]) / 2;
       sizes.push_back({at, posterior_.evaluate(at, 0).value});
     }
     keep_best(sizes, sizes.size(), kMargin);

@@ -16,7 +16,10 @@ namespace onebit::HWY_NAMESPACE {
 // The phase is the one at the pilots' middle. The noise is a deviation along one axis. It and the
 // gain are on the scale of a frame of unit power. density-inl.h defines the shape.
 enum Unknown { kPhase, kSlope, kOffset, kLogGain, kLogNoise, kShape, kUnknowns };
-using Values = std::array<double, kUnknowns>;
+// Idle symbols are taken as a Gaussian about 0, with a share of the data and a variance along one
+// axis. They tell nothing of the unknowns. With a share of 0, the model has none.
+enum IdleValue { kIdleShare = kUnknowns, kIdleVariance, kValues };
+using Values = std::array<double, kValues>;
 using Matrix = std::array<Values, kUnknowns>;  // symmetric; only the lower triangle is filled
 
 // The logarithm of the posterior at some values, and what a step from there needs.
@@ -27,6 +30,8 @@ struct Evaluation {
   Matrix certain{};     // the Fisher information of the pilots and the priors
   Matrix if_known{};    // that of the data, if their symbols were known
   Matrix as_unknown{};  // that of the data as they are: the sum of their gradients' outer products
+  // Over the data, the sums of a sample's chance to be idle, and of that times its power.
+  double idle_count = 0, idle_energy = 0;
 };
 
 // A Gaussian with the mean and the variance of a uniform distribution.
@@ -97,6 +102,7 @@ class Posterior {
     const Values& at = result.at;
     const Vec inverse_gain = all(float(std::exp(-at[kLogGain])));
     Vec value = all(0), place_sum = all(0), place_squares = all(0), offset_squares = all(0);
+    Vec idle_count = all(0), idle_energy = all(0);
     Vec gradient[kUnknowns], products[kUnknowns][kUnknowns];
     for (size_t a = 0; a < kUnknowns; ++a) {
       gradient[a] = all(0);
@@ -107,7 +113,7 @@ class Posterior {
       const ComplexVec turn = phasors(-at[kPhase], -at[kSlope], &frame_.places[i]);
       const ComplexVec equaliser{turn.re * inverse_gain, turn.im * inverse_gain};
       const ComplexVec z = times(load(frame_.samples, i), equaliser);
-      const LogDensity one =
+      LogDensity one =
           kArePilots ? density.of_pilot(z, load(frame_.pilot_symbols, i)) : density.of_data(z);
       const Vec place = hn::IfThenElseZero(counts, load(&frame_.rounded_places[i]));
 
@@ -125,6 +131,14 @@ class Posterior {
       by[kLogNoise] = one.by_noise;
       by[kShape] = one.by_shape;
 
+      if (!kArePilots && at[kIdleShare] > 0) {
+        const ComplexVec y = load(frame_.samples, i);
+        const Vec power = y.re * y.re + y.im * y.im;
+        const Vec is_idle = hn::IfThenElseZero(counts, mix_with_idle(at, power, one.value));
+        for (Vec& derivative : by) derivative = hn::NegMulAdd(is_idle, derivative, derivative);
+        idle_count += is_idle;
+        idle_energy += is_idle * power;
+      }
       value += hn::IfThenElseZero(counts, one.value);
       place_sum += place;
       place_squares = hn::MulAdd(place, place, place_squares);
@@ -143,6 +157,8 @@ class Posterior {
       for (size_t b = group_of(a); b <= a && !kArePilots; ++b)
         result.as_unknown[a][b] += sum(products[a][b]);
     }
+    result.idle_count += sum(idle_count);
+    result.idle_energy += sum(idle_energy);
     const KnownInformation each = density.information();
     Matrix& known = kArePilots ? result.certain : result.if_known;
     known[kPhase][kPhase] += each.turn * count;
@@ -154,6 +170,19 @@ class Posterior {
     known[kShape][kShape] += each.shape * count;
     known[kShape][kLogGain] += each.gain_and_shape * count;
     known[kShape][kLogNoise] += each.noise_and_shape * count;
+  }
+
+  // Adds idle symbols to the log density of samples of this power. Gives their chance to be idle.
+  HWY_INLINE Vec mix_with_idle(const Values& at, Vec power, Vec& log_density) const {
+    // The points' density is on the constellation's scale, and is a sum over them, not a mean.
+    const double height = at[kIdleShare] * double(alphabet_.points.size()) / at[kIdleVariance];
+    const Vec of_idle = hn::MulAdd(power, all(float(-0.5 / at[kIdleVariance])),
+                                   all(float(std::log(height) + 2 * at[kLogGain])));
+    const Vec of_points = log_density + all(float(std::log1p(-at[kIdleShare])));
+    const Vec largest = hn::Max(of_idle, of_points);
+    const Vec idle = exp(of_idle - largest), total = idle + exp(of_points - largest);
+    log_density = largest + log(total);
+    return idle / total;
   }
 
   // The first unknown of its group: the angles, or the sizes. As a constellation is its own mirror
@@ -180,7 +209,9 @@ class Posterior {
     add(kLogNoise, kPriorSamples * (std::log(ratio) - ratio), 2 * kPriorSamples * (ratio - 1),
         4 * kPriorSamples * ratio);
     // The signal's share of the frame's power is drawn towards 1, so the gain cannot collapse.
-    const double share = std::exp(2 * at[kLogGain]);
+    // Idle symbols lower the frame's power, so with those any greater share is as probable.
+    double share = std::exp(2 * at[kLogGain]);
+    if (at[kIdleShare] > 0) share = std::min(share, 1.0);
     add(kLogGain, kPriorSamples * (std::log(share) - share), 2 * kPriorSamples * (1 - share),
         4 * kPriorSamples);
     const double mean_shape = alphabet_.has_levels() ? kMeanOvershoot : mean_log_width_ratio();

@@ -189,6 +189,24 @@ def test_an_impulse_spoils_only_its_own_symbol(order, snr_db, size):
     assert abs(difference).max() < constellation_of(order).spacing / 4
 
 
+@pytest.mark.parametrize(("order", "snr_db"), [(8, 25), ("16qam", 25), ("64qam", 32)])
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.75, 0.97])
+@pytest.mark.parametrize("leak", [0, 0.3])
+@pytest.mark.parametrize("length", [100, 1000])
+def test_idle_symbols_leave_the_others_right(order, snr_db, share, leak, length):
+    rng, constellation = np.random.default_rng(1), constellation_of(order)
+    S = constellation.points[rng.integers(constellation.order, size=(20, length))]
+    S[:, :PILOTS] = ob.downlink_pilots(0, order, PILOTS)
+    active = round((length - PILOTS) * (1 - share))
+    S[:, PILOTS + active :] = leak * rng.normal(size=(20, length - PILOTS - active, 2)) @ [1, 1j]
+    noise = rng.normal(size=(20, length, 2)) @ [1, 1j] * 10 ** (-snr_db / 20) / 2**0.5
+    y = 3 * (S + noise) * np.exp(1j + 2j * np.pi * 3e-4 * np.arange(length))
+    block = ob.pilot_receiver(1, order, length, PILOTS, max_cfo=5e-4)
+    heard = Rig(block, y.reshape(-1, 1).astype(np.complex64)).go(10_000).output().reshape(20, -1)
+    errors = abs(heard[:, :active] - S[:, PILOTS : PILOTS + active])
+    assert np.mean(errors**2) < 2 * 10 ** (-snr_db / 10)
+
+
 def test_a_tone_spoils_only_its_own_carrier():
     rng, points = np.random.default_rng(0), constellation_of("16qam").points
     S = points[rng.integers(16, size=(5, 280, 1))]
