@@ -138,3 +138,16 @@ def test_shaping_says_when_its_weight_was_not_used():
         line = f"{command} {link} --method amp:shaping"
         assert "did not use its shaping weight" in cli(f"{line}=100 --correlation 0.9").stderr
         assert "shaping weight" not in cli(f"{line}=1").stderr
+
+
+def test_margins_that_text_has_shrunk_get_a_warning_though_nothing_is_wrong_without_noise():
+    taps, constellation = (
+        ob.draw_channels(1, users=4, antennas=96, taps=4)[0],
+        constellation_of("16qam"),
+    )
+    labels = payload("text", 720, 4, 4)
+    for is_scrambled in (False, True):
+        sent = ob.scramble(labels, 16, 72) if is_scrambled else labels
+        S = constellation.points[sent].reshape(10, 72, 4)
+        _, texts = failures(ob.precode_ofdm, taps, S, 72, 128, "16qam", method="amp")
+        assert ["margins are small" in text for text in texts] == [True] * (not is_scrambled)

@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import draws
 from ..signals import Constellation
 from ..signals.randomness import looks_random
+from .margin_watch import MarginWatch
 from .notes import less_shaping_note
 from .precoder import Precoder
-from .problem import FrameError
+from .sent import SCRAMBLE_ADVICE, Sent
 from .spec import MethodSpec
-from .transmitter import Transmitter, as_complex64, transmitter_for
+from .transmitter import Transmitter
 
 # The errors are judged in windows of so many symbols, as soon as a window has enough of them.
 _WINDOW = 2**14
@@ -46,8 +46,9 @@ class _Count:
     wrong: int = 0
     wrong_vectors: int = 0
 
-    def add(self, is_active: np.ndarray, is_wrong: np.ndarray) -> None:
-        self.symbols += np.count_nonzero(is_active)
+    def add(self, sent: Sent) -> None:
+        is_wrong = sent.is_wrong
+        self.symbols += np.count_nonzero(sent.is_active)
         self.wrong += np.count_nonzero(is_wrong)
         self.wrong_vectors += np.count_nonzero(is_wrong.any(axis=1))
 
@@ -76,11 +77,11 @@ class _Window:
         self._symbols: list[np.ndarray] = []
         self._is_wrong: list[np.ndarray] = []
 
-    def add(self, S: np.ndarray, is_active: np.ndarray, is_wrong: np.ndarray) -> None:
-        self.count.add(is_active, is_wrong)
-        self.vectors += len(S)
-        self._symbols.append(S)
-        self._is_wrong.append(is_wrong)
+    def add(self, sent: Sent) -> None:
+        self.count.add(sent)
+        self.vectors += len(sent.symbols)
+        self._symbols.append(sent.symbols)
+        self._is_wrong.append(sent.is_wrong)
 
     def has_pattern(self, constellation: Constellation) -> bool:
         """A short run of bad symbols may not show in the whole window, but in its wrong vectors."""
@@ -94,15 +95,6 @@ class _Window:
         return self.count.share >= _FAILING_SHARE or worst_user >= _FAILING_SHARE_OF_USER
 
 
-class _Sent(NamedTuple):
-    """Some vectors, or whole OFDM symbols, that a transmitter has sent."""
-
-    transmitter: Transmitter
-    frames: np.ndarray  # (T,)
-    is_active: np.ndarray  # (T, K)
-    is_wrong: np.ndarray  # (T, K)
-
-
 class FailureWatch:
     """Gives one warning at most of failed symbols, and one of shaping that had to give way."""
 
@@ -113,6 +105,7 @@ class FailureWatch:
 
     def _begin(self) -> None:
         self._total, self._window = _Count(), _Window()
+        self._margin_watch = MarginWatch()
         self._harmless_share = 0.0
         self._symbols_to_rest = 0
 
@@ -125,40 +118,33 @@ class FailureWatch:
             self._precoder = precoder
             self._begin()
         can_fail = precoder.method.quantised and len(S)  # without DACs, no symbols are too hard
-        if (
-            can_fail
-            and not self._has_warned_of_errors
-            and (cause := self._count(transmitter, S, frames, X))
-        ):
-            self._has_warned_of_errors = True
-            warnings.append(
-                f"{precoder.spec.label} has failed: {self._total.wrong:,} of the first "
-                f"{self._total.symbols:,} symbols arrive wrong even without noise. {cause}"
-            )
+        if can_fail and not self._has_warned_of_errors:
+            fault = self._fault_in(Sent.of(transmitter, S, frames, X))
+            if fault:
+                self._has_warned_of_errors = True
+                warnings.append(f"{precoder.spec.label} has failed: {fault}")
         if transmitter.problem.less_shaped and not self._has_warned_of_shaping:
             self._has_warned_of_shaping = True
             which = f"{transmitter.problem.less_shaped.total():,} or more of the OFDM symbols"
             warnings.append(less_shaping_note(precoder.spec.label, which))
         return warnings
 
-    def _count(
-        self, transmitter: Transmitter, S: np.ndarray, frames: np.ndarray, X: np.ndarray
-    ) -> str | None:
-        """Counts the errors, a window at a time. Gives their likely cause if they are too many."""
-        S = transmitter.problem.constellation.snapped(as_complex64(S))
-        is_active, is_wrong = _judged(transmitter, S, frames, X)
-        self._total.add(is_active, is_wrong)
-        for part in _parts(transmitter.precoder, frames, users=S.shape[1]):
-            self._window.add(S[part], is_active[part], is_wrong[part])
-            sent = _Sent(transmitter, frames[part], is_active[part], is_wrong[part])
-            if (
-                sent.is_wrong.any()
-                and self._is_worth_judging()
-                and (cause := _cause(self._window, sent))
-            ):
-                return cause
-            self._close_window_if_due(S.shape[1])
-        return None
+    def _fault_in(self, sent: Sent) -> str | None:
+        """Goes through the symbols a window at a time. Errors come before small margins."""
+        self._total.add(sent)
+        users, small_margins = sent.symbols.shape[1], None
+        for rows in _parts(sent.transmitter.precoder, sent.frames, users):
+            part = sent.rows(rows)
+            self._window.add(part)
+            is_judged = self._is_worth_judging()
+            if is_judged and part.is_wrong.any() and (cause := _cause(self._window, part)):
+                return (
+                    f"{self._total.wrong:,} of the first {self._total.symbols:,} symbols arrive "
+                    f"wrong even without noise. {cause}"
+                )
+            self._close_window_if_due(users, was_found_harmless=is_judged)
+            small_margins = small_margins or self._margin_watch.look_at(part)
+        return small_margins
 
     def _is_worth_judging(self) -> bool:
         count = self._window.count
@@ -166,10 +152,10 @@ class FailureWatch:
             return False
         return count.wrong_vectors >= _ENOUGH_WRONG_VECTORS or count.wrong >= _ENOUGH_WRONG_SYMBOLS
 
-    def _close_window_if_due(self, users: int) -> None:
+    def _close_window_if_due(self, users: int, was_found_harmless: bool) -> None:
         count = self._window.count
         has_enough_errors = count.wrong_vectors >= _ENOUGH_WRONG_VECTORS
-        if has_enough_errors and self._is_worth_judging():  # so it was judged, and is harmless
+        if has_enough_errors and was_found_harmless:
             self._harmless_share, self._symbols_to_rest = count.share, _REST
         if has_enough_errors or self._window.vectors * users >= _WINDOW:
             self._symbols_to_rest -= count.symbols
@@ -185,7 +171,7 @@ def _parts(precoder: Precoder, frames: np.ndarray, users: int) -> list[slice]:
     return [slice(start, end) for start, end in pairwise([*starts, len(frames)])]
 
 
-def _cause(window: _Window, sent: _Sent) -> str | None:
+def _cause(window: _Window, sent: Sent) -> str | None:
     """The likely cause of a window's errors; None if this link has no fewer to give."""
     precoder, count = sent.transmitter.precoder, window.count
     has_pattern = window.has_pattern(precoder.constellation)
@@ -197,24 +183,23 @@ def _cause(window: _Window, sent: _Sent) -> str | None:
     if not (has_pattern or is_failing):
         return None
     standard = _FOR_PATTERNS if has_pattern else _FOR_RANDOM_SYMBOLS
-    control = _Control(sent, min(standard.errors / count.share, 4 * count.symbols))
-    if count.is_far_above(random := control.run(precoder), standard):
-        return (
-            f"Of random symbols, {random.wrong:,} in {random.symbols:,} do. The likely cause is a "
-            "payload that is not random, such as text or zeros. Use the scrambler block, "
-            "scramble() or --scramble, or with a code nr_mapping. If the payload is scrambled "
-            "already, its frames repeat, and longer ones may help."
-        )
+    like = sent.rows(
+        _rows_like_the_wrong(sent, min(standard.errors / count.share, 4 * count.symbols))
+    )
+    if count.is_far_above(random := _errors_in_control(like, precoder), standard):
+        return f"Of random symbols, {random.wrong:,} in {random.symbols:,} do. {SCRAMBLE_ADVICE}"
     if not is_failing:
         return None
     if precoder.spec.options:
         precoder = _with_default_options(precoder)
-        if count.is_far_above(usual := control.run(precoder), _FOR_RANDOM_SYMBOLS):
+        if count.is_far_above(usual := _errors_in_control(like, precoder), _FOR_RANDOM_SYMBOLS):
             return (
                 f"With the method's default options, {usual.wrong:,} in {usual.symbols:,} do, so "
                 "the likely cause is one of the options given."
             )
-    if count.is_far_above(usual := control.run(precoder, on_rayleigh=True), _FOR_RANDOM_SYMBOLS):
+    if count.is_far_above(
+        usual := _errors_in_control(like, precoder, on_rayleigh=True), _FOR_RANDOM_SYMBOLS
+    ):
         return (
             f"On a Rayleigh channel of this size, {usual.wrong:,} in {usual.symbols:,} do, so the "
             "likely cause is the channel: some users are too alike or too weak. Serve fewer users."
@@ -222,47 +207,26 @@ def _cause(window: _Window, sent: _Sent) -> str | None:
     return None
 
 
-class _Control:
-    """About so many random symbols, on the channels and with the idle users of the wrong ones."""
+def _rows_like_the_wrong(sent: Sent, symbols: float) -> np.ndarray:
+    """Rows that hold about so many symbols, taken in turn from the units that have errors.
 
-    def __init__(self, sent: _Sent, symbols: float) -> None:
-        precoder = sent.transmitter.precoder
-        carriers = _carriers(precoder)
-        # A unit is what the method solves at once: a vector, or an OFDM symbol.
-        rows_of_units = np.arange(len(sent.frames)).reshape(-1, carriers)
-        wrong_units = np.flatnonzero(sent.is_wrong[rows_of_units].any(axis=(1, 2)))
-        symbols_per_unit = sent.is_active[rows_of_units[wrong_units]].sum() / len(wrong_units)
-        units = np.sort(np.resize(wrong_units, math.ceil(symbols / symbols_per_unit)))
-        rows = rows_of_units[units].ravel()
-        if precoder.method.whole_frame:
-            rows = rows_of_units.ravel()
-        used_frames, self._frames = np.unique(sent.frames[rows], return_inverse=True)
-        self._H = sent.transmitter.H[used_frames]
-        self._is_active = sent.is_active[rows]
-
-    def run(self, precoder: Precoder, on_rayleigh: bool = False) -> _Count:
-        rng, constellation = draws.generator(0, draws.Purpose.CONTROL, 0), precoder.constellation
-        labels = rng.integers(constellation.order, size=self._is_active.shape)
-        S = constellation.modulate(labels) * self._is_active
-        H = rng.normal(size=(*self._H.shape, 2)) @ [1, 1j] if on_rayleigh else self._H
-        transmitter, count = transmitter_for(precoder, H), _Count()
-        try:
-            X = transmitter.send(S, self._frames)
-        except FrameError:  # an empty count is evidence of nothing
-            return count
-        count.add(*_judged(transmitter, S, self._frames, X))
-        return count
+    A unit is what the method solves at once: a vector, an OFDM symbol, or for some a whole frame.
+    """
+    precoder = sent.transmitter.precoder
+    if precoder.method.whole_frame:
+        return np.arange(len(sent.frames))
+    rows_of_units = np.arange(len(sent.frames)).reshape(-1, _carriers(precoder))
+    wrong_units = np.flatnonzero(sent.is_wrong[rows_of_units].any(axis=(1, 2)))
+    symbols_per_unit = sent.is_active[rows_of_units[wrong_units]].sum() / len(wrong_units)
+    units = np.sort(np.resize(wrong_units, math.ceil(symbols / symbols_per_unit)))
+    return rows_of_units[units].ravel()
 
 
-def _judged(
-    transmitter: Transmitter, S: np.ndarray, frames: np.ndarray, X: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Which of (T, K) symbols are meant for a user who can be reached, and which of those fail."""
-    problem = transmitter.problem
-    is_active = (S != 0) & problem.reachable[frames]
-    received = transmitter.receptions(frames, X)
-    margins = problem.constellation.margins(received, S, transmitter.gains[frames])
-    return is_active, is_active & (margins <= 0)
+def _errors_in_control(like: Sent, precoder: Precoder, on_rayleigh: bool = False) -> _Count:
+    count = _Count()  # an empty count is evidence of nothing
+    if control := like.control(precoder, on_rayleigh):
+        count.add(control)
+    return count
 
 
 def _carriers(precoder: Precoder) -> int:

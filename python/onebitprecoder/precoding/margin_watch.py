@@ -1,0 +1,69 @@
+"""Notices a payload that leaves the receptions barely inside their regions.
+
+Nothing is then wrong without noise, but much is with it. The watch takes a sample of the symbols
+now and then. If it does not look random, its margins are compared with those of a *control*, in
+which random symbols are precoded for the same channels.
+"""
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..signals.randomness import looks_random
+from .precoder import Precoder
+from .sent import SCRAMBLE_ADVICE, Sent
+from .user.function import UserMethod
+
+_SAMPLE = 1000  # symbols, at least
+_BETWEEN_SAMPLES = 2**15  # symbols
+_DEVIATIONS = 3.5  # the noise is taken as the control's mean margin over this
+_LEAST_ERROR_RATE, _LEAST_RATIO = 0.01, 5  # in that noise; the ratio is to the control's rate
+
+
+class MarginWatch:
+    def __init__(self) -> None:
+        self._sample: list[Sent] = []
+        self._symbols_in_sample = self._symbols_to_skip = 0
+
+    def look_at(self, sent: Sent) -> str | None:
+        """Gives what is wrong, if these symbols complete a sample whose margins are too small."""
+        if not _is_watched(sent.transmitter.precoder):
+            return None
+        symbols = np.count_nonzero(sent.is_active)
+        if self._symbols_to_skip > 0 or not symbols:
+            self._symbols_to_skip -= symbols
+            return None
+        self._sample.append(sent)
+        self._symbols_in_sample += symbols
+        if self._symbols_in_sample < _SAMPLE:
+            return None
+        sample, self._sample = self._sample, []
+        self._symbols_in_sample, self._symbols_to_skip = 0, _BETWEEN_SAMPLES
+        return _fault_of(sample)
+
+
+def _is_watched(precoder: Precoder) -> bool:
+    """PSK on the flat link has no such payloads. A user's function is spared the further calls."""
+    has_hard_payloads = precoder.grid is not None or precoder.constellation.needs_gain
+    return has_hard_payloads and not isinstance(precoder.method, UserMethod)
+
+
+def _fault_of(sample: list[Sent]) -> str | None:
+    precoder = sample[0].transmitter.precoder
+    if looks_random(precoder.constellation, np.concatenate([sent.symbols for sent in sample])):
+        return None
+    error_rates, control_rates = [], []
+    for sent in sample:
+        if control := sent.control(precoder):
+            control_margins = control.margins[sent.is_active]
+            deviation = np.mean(abs(control_margins)) / _DEVIATIONS
+            error_rates.append(ndtr(-sent.margins[sent.is_active] / deviation))
+            control_rates.append(ndtr(-control_margins / deviation))
+    if not error_rates:
+        return None
+    rate, control_rate = np.concatenate(error_rates).mean(), np.concatenate(control_rates).mean()
+    if not rate > max(_LEAST_ERROR_RATE, _LEAST_RATIO * control_rate):
+        return None
+    return (
+        f"its margins are small. In noise that takes about {control_rate:.2%} of random symbols "
+        f"out of their regions, about {rate:.1%} of these would arrive wrong. {SCRAMBLE_ADVICE}"
+    )
