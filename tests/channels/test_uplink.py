@@ -249,6 +249,29 @@ def test_a_slip_inside_the_pilots_gives_no_wrong_channel_without_a_warning(
         assert (is_right and not caplog.text) if at == 599 else (is_right or caplog.text)
 
 
+@pytest.mark.parametrize("snr_db", [None, 20])
+@pytest.mark.parametrize("damage", ["none", "tone", "impulse", "clipping"])
+def test_damage_that_looks_like_noise_gets_a_warning(damage, snr_db, caplog):
+    rng = np.random.default_rng(1)
+    H = gaussian(rng, 1, 4, 16)
+    samples = heard(ob.uplink_pilots(4, 16), H, [0] * 4, 16, noise=0.1)
+    if damage == "tone":
+        samples += np.exp(0.9j * np.arange(16))[:, None] * gaussian(rng, 16)
+    if damage == "impulse":
+        samples[5] += 4 * gaussian(rng, 16)
+    if damage == "clipping":
+        samples = samples.real.clip(-2, 2) + 1j * samples.imag.clip(-2, 2)
+    estimates(ob.channel_estimator(4, 16, 16, snr_db=snr_db), samples, H.shape)
+    assert bool(caplog.text) == (damage != "none")
+
+
+def test_noise_that_was_foreseen_gets_no_warning(caplog):
+    H = gaussian(np.random.default_rng(1), 1, 4, 32)
+    samples = heard(ob.uplink_pilots(4, 16), H, [0] * 4, 16, noise=1)
+    assert len(estimates(ob.channel_estimator(4, 32, 16, snr_db=0), samples, H.shape)) == 1
+    assert not caplog.text
+
+
 def test_each_outage_and_overflow_is_counted_in_the_warnings(caplog):
     H = gaussian(np.random.default_rng(1), 1, 4, 8)
     samples = heard(ob.uplink_pilots(4, 32), H, [0] * 4, 100, 6, noise=0.03)

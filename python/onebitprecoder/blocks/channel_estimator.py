@@ -21,6 +21,8 @@ from .runtime.report_port import ReportPort
 from .runtime.tags import CHANNEL, Tags, encode_channel
 
 _SAME_SAMPLE = 0.02  # a smaller delay leaks under -30 dB into the neighbouring user
+_HARMLESS_ERROR = 0.02  # the power of an estimate's error over that of a typical user's channel
+_OVER_THE_EXPECTED = 3.0  # how many times the error that snr_db gives is more than chance
 
 
 class channel_estimator(Block):
@@ -81,6 +83,7 @@ class channel_estimator(Block):
         gains_db = np.zeros(users) if gains_db is None else gains_db
         self._gains = 10 ** (_of_shape("gains_db", gains_db, (users,)).real[:, None] / 10)
         snr = math.inf if snr_db is None else 10 ** (checks.snr_db(snr_db) / 10)
+        self._expected_error = 1 / (snr * plan.length)  # over a channel's power at 0 dB
         self._checks_pilots = plan.can_check(antennas, snr * self._gains.min())
         self._correlation = None if correlation is None else _correlation(correlation, antennas)
         if sample_rate is not None:
@@ -180,11 +183,21 @@ class channel_estimator(Block):
             found.is_heard[:, None], self._improved(found.taps), self._last_taps
         )
         self._port.send(pmt.cons(pmt.PMT_NIL, encode_channel(self._last_taps)))
-        if found.is_rough:
+        if found.is_clipped:
+            self._warn(
+                "the estimate is distorted, as the pilots are clipped; lower the radio's gain"
+            )
+        elif found.is_rough:
             self._warn(
                 "the estimate is rough, as it leaves some of the pilots' power unexplained. A "
                 "sample slipped, or a carrier is off, or the channel has more taps, or the pilots "
                 "are a little early or late, which takes a max_delay"
+            )
+        elif (error := self._unexpected_error(found)) is not None:
+            self._warn(
+                "the estimate is noisy, from a low SNR or from interference. If you expect that, "
+                "give the uplink's SNR as snr_db",
+                f". Its error has about {error:.0%} of a typical user's power",
             )
         for user in np.flatnonzero(~found.is_heard):
             self._warn(
@@ -192,6 +205,13 @@ class channel_estimator(Block):
                 "last channel, or zeros if it has none. If they came at the wrong time, they have "
                 "spoilt another user's channel"
             )
+
+    def _unexpected_error(self, found: UplinkEstimate) -> float | None:
+        """The error's power over that of a typical user, if it is large and unforeseen."""
+        of_users = np.square(abs(found.taps)).sum(axis=0).mean(axis=1)
+        error = found.error_variance * len(found.taps) / np.median(of_users[found.is_heard])
+        expected = self._expected_error * len(found.taps) / np.median(self._gains[found.is_heard])
+        return error if error > max(_HARMLESS_ERROR, _OVER_THE_EXPECTED * expected) else None
 
     def _warn_of_lost_pilots(self, are_between_samples: bool) -> None:
         if self._plan.max_delay:
@@ -202,13 +222,13 @@ class channel_estimator(Block):
             why = "are missing or damaged, or come late, which takes a max_delay"
         self._warn(f"there is no estimate, as the pilots {why}")
 
-    def _warn(self, text: str) -> None:
+    def _warn(self, text: str, figures: str = "") -> None:
         """Shows each text the first time, the second, the fourth, the eighth and so on."""
         self._warnings[text] += 1
         count = self._warnings[text]
         if count.bit_count() == 1:
             so_far = f" ({count} times so far)" if count > 1 else ""
-            log.warning(f"{self.alias()}: item {self.position}: {text}{so_far}")
+            log.warning(f"{self.alias()}: item {self.position}: {text}{figures}{so_far}")
 
     def _improved(self, taps: np.ndarray) -> np.ndarray:
         if self._ls_error is not None:

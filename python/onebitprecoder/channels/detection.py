@@ -22,6 +22,8 @@ _MISSING = 0.1  # a user who is lost in the noise is missing if it has under thi
 _OVER_THE_NOISE = 2.0  # what a fit leaves is taken for noise, up to this many times its level
 _LEAST_FOR_NOISE = 32  # samples, that measure the noise well enough for that
 _STRETCHES = 8  # of the pilots, each of which must be there
+_DEVIATIONS = 5.0  # of the noise, that chance does not reach
+_HARMLESS_CLIPPING = 5e-4  # the power that is seen to be cut off, over that of the pilots
 
 
 def threshold(lags: int, spare_lags: int, antennas: float, chance: float = _FALSE_ALARMS) -> float:
@@ -115,6 +117,14 @@ def users_heard_after_fit(taps: np.ndarray, left: np.ndarray) -> np.ndarray:
     return of_users > max(noise_peak, _FAINTEST * of_users.max())
 
 
+def error_variance(left: np.ndarray, fitted: int) -> float:
+    """Of one tap's estimate, from the (lags, N) correlation that a fit of so many taps has left.
+
+    All that is left counts, whether it is noise, interference or the ADCs' distortion.
+    """
+    return float(_power(left).sum()) / max(len(left) - fitted, 1)
+
+
 def unexplained_power(left: np.ndarray, taps: np.ndarray) -> float:
     """The pilots' power at one antenna that is neither in the estimate nor noise.
 
@@ -132,6 +142,21 @@ def unexplained_power(left: np.ndarray, taps: np.ndarray) -> float:
         elsewhere = left - left @ directions.conj() @ directions.T
         noise = min(noise, _power(elsewhere).sum() * antennas / (antennas - fitted))
     return powers.sum() - noise if powers.sum() > _OVER_THE_NOISE * noise else 0.0
+
+
+def is_clipped(received: np.ndarray, fitted: np.ndarray) -> bool:
+    """Whether the (length, N) samples fall short of their fit where that is large.
+
+    Clipping mixes the users' chirps into each other's lags, so the fit hides most of its harm.
+    What is left still points against the fit's third power.
+    """
+    energy = np.vdot(fitted, fitted).real
+    cubed = fitted * np.square(abs(fitted))
+    cubed -= fitted * np.vdot(fitted, cubed) / energy
+    size, left = np.linalg.norm(cubed), received - fitted
+    shortfall = -np.vdot(cubed, left).real / max(size, 1e-300)
+    by_chance = _DEVIATIONS * np.sqrt(np.mean(np.square(abs(left))) / 2)
+    return bool(shortfall > max(by_chance, np.sqrt(_HARMLESS_CLIPPING * energy)))
 
 
 def is_cut(received: np.ndarray, fitted: np.ndarray) -> bool:

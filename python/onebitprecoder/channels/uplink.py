@@ -57,6 +57,8 @@ class UplinkEstimate(NamedTuple):
     delays: np.ndarray  # (K,), in samples
     is_heard: np.ndarray  # (K,): whether a user's pilots stand out from the noise
     is_rough: bool = False  # whether it leaves a harmful share of the pilots' power unexplained
+    error_variance: float = 0.0  # of one tap, as measured; 0 if the pilots were not checked
+    is_clipped: bool = False
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,11 @@ class UplinkPlan:
         if unexplained > _MOST_UNEXPLAINED * of_users.sum() or detection.is_cut(window, expected):
             return None
         harmless = _HARMLESS_UNEXPLAINED * np.median(of_users) * len(of_users)
-        return found._replace(is_rough=unexplained > harmless)
+        return found._replace(
+            is_rough=unexplained > harmless,
+            error_variance=detection.error_variance(left, self.users * self.taps),
+            is_clipped=detection.is_clipped(window, expected),
+        )
 
     def _on_time(
         self, window: np.ndarray, chirp: np.ndarray, response: np.ndarray, checks_pilots: bool
