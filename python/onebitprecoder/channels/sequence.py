@@ -21,6 +21,7 @@ class ChannelFrames(NamedTuple):
     true: np.ndarray
     known: np.ndarray  # the very same object, if the base station knows the channel exactly
     motions: list[Motion]  # how `true` moves on from each frame's start; none if it does not
+    fit_miss: float = 0.0  # the worst of any user, if the taps are fitted to a file's response
 
     def motion_of(self, frame: int) -> Motion | None:
         return self.motions[frame] if self.motions else None
@@ -46,11 +47,15 @@ class ChannelSequence:
                 f"taps x users x antennas must be at most {MAX_ENTRIES:,}, "
                 f"got {self.taps} x {settings.users} x {settings.antennas}"
             )
-        self._source = _FileFrames(settings, seed) if settings.is_file else Fading(settings, seed)
+        self._source = settings.open_file() if settings.is_file else Fading(settings, seed)
 
     def frames(self, indices: range) -> ChannelFrames:
         settings = self._settings
-        H = self._source.frames(indices)
+        if isinstance(self._source, Fading):
+            H, fit_miss = self._source.frames(indices), 0.0
+        else:
+            read = [self._source.frame(index, settings.users, self._seed) for index in indices]
+            H, fit_miss = np.array([x.taps for x in read]), max(x.miss for x in read)
         motions = self._motions(H, indices)
         true = known = H
         if motions and settings.csi_delay:
@@ -67,7 +72,16 @@ class ChannelSequence:
         if settings.uplink_snr_db is not None:
             powers = self._powers_with_line_of_sight(H) * gains**2
             known = self._estimated(known, powers, indices, settings.uplink_snr_db)
-        return ChannelFrames(true, known, motions)
+        return ChannelFrames(true, known, motions, fit_miss)
+
+    def response_beside_taps(self, index: int) -> np.ndarray | None:
+        """A frame's (bins, K, N) response, if a file has bins that the taps do not serve."""
+        file = self._source
+        if isinstance(file, Fading) or not (
+            file.fit and file.fit.is_focused and file.has_every_bin
+        ):
+            return None
+        return file.response(index, self._settings.users, self._seed) * self._user_gains(index)
 
     def _motions(self, H: np.ndarray, indices: range) -> list[Motion]:
         settings, fading = self._settings, self._source
@@ -92,9 +106,16 @@ class ChannelSequence:
 
     def _row_powers(self, H: np.ndarray) -> np.ndarray:
         """The mean power of each row's entries: the model's, or for a file the row's own."""
-        if self._settings.is_file:
+        file = self._source
+        if isinstance(file, Fading):
+            return self._settings.tap_powers().repeat(self._settings.users)[:, None]
+        if not (file.fit and file.invents_power):
             return np.mean(abs(H.astype(complex)) ** 2, axis=2, keepdims=True)
-        return self._settings.tap_powers().repeat(self._settings.users)[:, None]
+        # Such taps are large, and cancel on the carriers. So their own powers say nothing, and each
+        # gets an equal share of the power on the carriers.
+        by_tap = H.reshape(len(H), self.taps, -1, H.shape[2])
+        shares = np.array([file.fit.powers_on_carriers(taps) for taps in by_tap]) / self.taps
+        return np.tile(shares, self.taps)[..., None]
 
     def _powers_with_line_of_sight(self, H: np.ndarray) -> np.ndarray:
         """Likewise, but a line of sight moves power to the first tap."""
@@ -127,13 +148,3 @@ class ChannelSequence:
             drawn = 10 ** (rng.uniform(-settings.spread_db, 0, settings.users) / 10)
             powers *= drawn / drawn.mean()
         return np.sqrt(powers).astype(np.float32)[:, None]
-
-
-class _FileFrames:
-    def __init__(self, settings: ChannelSettings, seed: int) -> None:
-        self._file = settings.open_file()
-        self._users = settings.users
-        self._seed = seed
-
-    def frames(self, indices: range) -> np.ndarray:
-        return np.array([self._file.frame(index, self._users, self._seed) for index in indices])

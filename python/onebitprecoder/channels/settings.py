@@ -9,9 +9,12 @@ from typing import Self
 import numpy as np
 
 from .. import checks, parsing, settings
-from ..datasets.channel_file import ChannelFile, open_channel_file
+from ..datasets.channel_file import ChannelFile
+from ..datasets.opening import Request
 from ..datasets.settings import FILE_SETTINGS, Band, FileSettings, Sizes
+from ..datasets.summary import announce
 from ..files.file_set import FileSet, paths_of
+from ..files.formats import blamed_on
 from ..signals.ofdm import MAX_FFT_SIZE, MAX_TAPS
 from . import estimation, uplink
 from .dependence import Dependence
@@ -311,7 +314,12 @@ class ChannelSettings(FileSettings):
 
     def file_reading(self) -> dict[str, object] | None:
         """How a file was read."""
-        return self.open_file().record() if self.is_file else None
+        if not self.is_file:
+            return None
+        file = self.open_file()
+        if self.normalize == "mean" and file.power.uncertainty_db:
+            return file.record() | {"mean_gain_uncertainty_db": min(file.power.uncertainty_db, 99)}
+        return file.record()
 
     def dependence(self) -> Dependence:
         if self.is_file:
@@ -353,7 +361,7 @@ def _apply_model(values: settings.Values) -> None:
     for name in _FADING_ONLY if is_file else FILE_SETTINGS:
         if values[name] is not None:
             raise ValueError(f"{name} does not apply to the channel {Path(model).name}")
-    if is_file and values["sample_rate"] and not values["delays"]:
+    if is_file and values["sample_rate"] and not (values["delays"] or values["fft_size"]):
         raise ValueError(f"sample_rate applies to the channel {Path(model).name} only with delays")
     presets = {"normalize": "mean"} if is_file else MODELS[model]
     for name, preset in presets.items():
@@ -381,7 +389,10 @@ def _complete_sizes(values: settings.Values) -> None:
     """A size that was not given comes from the file or the gains, or else is the paper's."""
     users, antennas, gains_db = values["users"], values["antennas"], values["gains_db"]
     if values["model"] not in MODELS:
-        users, antennas = _open_file(values).shape(users)
+        file = _open_file(values)
+        with blamed_on(file.path):
+            users, antennas = file.shape(users)
+            announce(file, users)
     users = users or len(gains_db or values["angles"] or ()) or _PAPER_USERS
     for name in ("gains_db", "angles"):
         if values[name] is not None and len(values[name]) != users:
@@ -398,4 +409,4 @@ def _open_file(values: settings.Values) -> ChannelFile:
         band = Band(
             values["fft_size"], values["taps"], values["used_carriers"], values["sample_rate"]
         )
-    return open_channel_file(values["model"], file_settings, values["file_sizes"], band)
+    return Request(values["model"], file_settings, values["file_sizes"], band).open()

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import signal
 import sys
 from collections.abc import Sequence
@@ -17,7 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     interrupts = CommandInterrupts() if argv is None else None
     from .parser import parse  # it is slow to import, so Ctrl-C is taken care of first
 
-    args = parse(sys.argv[1:] if argv is None else argv)
+    words = sys.argv[1:] if argv is None else argv
+    args = parse(words)
     problem: BaseException | None = None
     try:
         _run(args, interrupts)
@@ -34,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     elif problem is None:
         return 0
     else:
-        message, status = _described(problem), 2 if isinstance(problem, _BAD_INPUT) else 1
+        message, status = _described(problem, words), 2 if isinstance(problem, _BAD_INPUT) else 1
     print(f"gr_onebit {args.command}: {message}", file=sys.stderr)
     return status
 
@@ -50,7 +52,12 @@ def _run(args: argparse.Namespace, interrupts: CommandInterrupts | None) -> None
             signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _described(error: BaseException) -> str:
+def _described(error: BaseException, words: Sequence[str]) -> str:
+    """`words` are those of the command."""
+    from ..files.stored import Ambiguous
+
+    if isinstance(error, Ambiguous):
+        return error.with_offers(f"gr_onebit {shlex.join(words)} ")
     if isinstance(error, MemoryError):
         return "out of memory"
     if isinstance(error, (*_BAD_INPUT, RuntimeError, OSError, ImportError)):

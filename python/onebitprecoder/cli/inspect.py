@@ -2,11 +2,15 @@
 
 import argparse
 import shlex
-from dataclasses import asdict, replace
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import islice
+from typing import NamedTuple
 
 from .. import checks, settings
-from ..datasets.channel_file import ChannelFile, open_channel_file
-from ..datasets.layout import Layout
+from ..datasets.channel_file import ChannelFile
+from ..datasets.opening import Request
+from ..datasets.paths import SOME_SAMPLE_RATE
 from ..datasets.settings import FILE_SETTINGS, Band, FileSettings, Sizes
 from ..datasets.survey import survey
 from ..files.file_set import FileSet
@@ -19,29 +23,38 @@ from ..sweep.fields import Json
 from . import flags, output
 
 _LISTED_VARIABLES = 30
+_MOST_COMMANDS = 8
 _BAND_SETTINGS = ("fft_size", "carriers", "taps", "sample_rate")
-_SOME_SAMPLE_RATE = 15.36e6  # for paths, until the user names one
+_SETTINGS = ("antennas", "users", *FILE_SETTINGS, *_BAND_SETTINGS)
+
+
+class _Way(NamedTuple):
+    """A way to read the file, which has been tried."""
+
+    file: ChannelFile
+    values: settings.Values
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a channel file, a folder or a pattern")
     flags.add_common(parser, json=False)
-    flags.add_settings(parser, ["antennas", "users", *FILE_SETTINGS, *_BAND_SETTINGS])
+    flags.add_settings(parser, _SETTINGS)
 
 
 def run(args: argparse.Namespace) -> None:
     """What is known is shown even if reading then fails."""
-    file_settings = FileSettings(**settings.checked(FileSettings, flags.given(args, FILE_SETTINGS)))
+    given = flags.given(args, _SETTINGS)
+    file_settings = _file_settings(given)
     files = FileSet.named(args.file, file_settings.sample_type, file_settings.header)
     report: Json = {"files": len(files.paths), "variables": {}}
     try:
         with blamed_on(files.paths[0]):
             contents = files.contents()
         report["variables"] = {name or "(the array)": described(x) for name, x in contents.items()}
-        report |= _findings(args, file_settings)
+        report |= _findings(args.file, given)
     except Ambiguous as error:
-        _, _, question = str(error).partition(": ")  # after the file's name
-        report["undecided"] = question
+        _, _, report["undecided"] = error.question.partition(": ")  # after the file's name
+        report |= _commands(args.file, given, _offered(args.file, given, error))
     finally:
         if args.json:
             output.print_json(report)
@@ -50,75 +63,118 @@ def run(args: argparse.Namespace) -> None:
                 print(f"{heading:<19}{text}")
 
 
-def _findings(args: argparse.Namespace, file_settings: FileSettings) -> Json:
-    users = None if args.users is None else checks.users(args.users)
-    antennas = None if args.antennas is None else checks.antennas(args.antennas)
-    sizes = Sizes(users, antennas)
-    # Whatever it holds, it can be opened as flat channels. That shows whether it has echoes.
-    as_flat = replace(file_settings, delays=None)
-    file = open_channel_file(args.file, as_flat, sizes, None, needs_subcarrier=False)
-    for_ofdm = _ofdm_flags(args, file, file.reading.layout)
-    if for_ofdm:
-        size = checks.whole("fft_size", for_ofdm["fft_size"], 2, MAX_FFT_SIZE)
-        carriers = for_ofdm.get("carriers") or usual_carriers(size)
-        band = Band(size, for_ofdm.get("taps"), carriers, for_ofdm.get("sample_rate"))
-        for_band = replace(file_settings, delays=for_ofdm.get("delays"))
-        file = open_channel_file(args.file, for_band, sizes, band)
+def _findings(name: str, given: settings.Values) -> Json:
+    way = _way(name, given)
+    file = way.file
     with blamed_on(file.path):
         findings = asdict(survey(file))
-    reading = file.reading
-    commands = [_command(args, file, reading.layout, for_ofdm)]
-    if for_ofdm and not args.fft_size:
-        has_subcarriers = reading.layout.size("subcarrier") > 1
-        flat = {"subcarrier": "all"} if has_subcarriers else {}
-        commands.append(_command(args, file, reading.layout, flat))
-    for layout in reading.alternatives[:3]:
-        commands.append(_command(args, file, layout, _ofdm_flags(args, file, layout)))
-    warnings = [reading.warning() if reading.is_guess else None, file.order_warning]
-    if for_ofdm.get("delays") and not args.sample_rate:
-        warnings.append("the sample rate below is only an example; give your link's")
-    return findings | {
-        "reading": file.record(),
-        "notes": list(file.notes),
-        "layout": reading.layout.describe(),
-        "warning": "; ".join(filter(None, warnings)) or None,
-        "commands": commands,
-    }
+    return (
+        findings
+        | _commands(name, given, _with_others(name, given, way))
+        | {
+            "reading": file.record(),
+            "notes": list(file.notes),
+            "layout": file.layout.describe(),
+            "warning": "; ".join(file.warnings()) or None,
+        }
+    )
 
 
-def _ofdm_flags(args: argparse.Namespace, file: ChannelFile, layout: Layout) -> settings.Values:
-    """Those that make an OFDM link of this reading; none if it is flat."""
-    values = flags.given(args, _BAND_SETTINGS)
-    subcarriers, taps = layout.size("subcarrier"), layout.size("tap")
-    if args.subcarrier is not None and not args.fft_size:
+def _file_settings(values: settings.Values) -> FileSettings:
+    written = {name: value for name, value in values.items() if name in FILE_SETTINGS}
+    return FileSettings(**settings.checked(FileSettings, written))
+
+
+def _opened(name: str, values: settings.Values) -> ChannelFile:
+    users = checks.users(values["users"]) if "users" in values else None
+    antennas = checks.antennas(values["antennas"]) if "antennas" in values else None
+    band = None
+    if "fft_size" in values:
+        size = checks.whole("fft_size", values["fft_size"], 2, MAX_FFT_SIZE)
+        carriers = values.get("carriers") or usual_carriers(size)
+        band = Band(size, values.get("taps"), carriers, values.get("sample_rate"))
+    sizes = Sizes(users, antennas)
+    return Request(name, _file_settings(values), sizes, band, needs_subcarrier=False).open()
+
+
+def _as_flat(values: settings.Values) -> settings.Values:
+    return {name: values[name] for name in values if name not in ("delays", *_BAND_SETTINGS)}
+
+
+def _way(name: str, values: settings.Values) -> _Way:
+    """With these settings, and if the file has echoes, those that make an OFDM link of it."""
+    if "fft_size" not in values:
+        values = values | _ofdm_flags(_opened(name, _as_flat(values)), values)
+    if "fft_size" not in values:
+        values = _as_flat(values)
+    try:
+        return _Way(_opened(name, values), values)
+    except Ambiguous as error:  # its offers were tried with these settings, so they keep them
+        offers = [offer._replace(flags=values | offer.flags) for offer in error.offers]
+        raise Ambiguous(error.question, offers=offers) from None
+
+
+def _ofdm_flags(file: ChannelFile, values: settings.Values) -> settings.Values:
+    """None if the file is flat, or the user has picked subcarriers for a flat link."""
+    layout = file.layout
+    delays = values.get("delays") or next(iter(file.likely_delays), None)
+    if "subcarrier" in values or not layout.echoes or (layout.echoes == "path" and not delays):
         return {}
-    if layout.size("path") > 1 and (delays := args.delays or file.likely_delays):
-        return {"delays": delays, "sample_rate": _SOME_SAMPLE_RATE, "fft_size": 512} | values
-    if subcarriers > 1 or taps > 1:
-        least = subcarriers if subcarriers > 1 else max(4 * taps, 64)
-        return {"fft_size": min(1 << (least - 1).bit_length(), MAX_FFT_SIZE)} | values
-    return values if args.fft_size else {}
+    if layout.echoes == "path":
+        rate = values.get("sample_rate", SOME_SAMPLE_RATE)
+        return {"delays": delays, "sample_rate": rate, "fft_size": 512}
+    least = layout.size(layout.echoes)
+    if layout.echoes == "tap":
+        least = max(4 * least, 64)
+    return {"fft_size": min(1 << (least - 1).bit_length(), MAX_FFT_SIZE)}
 
 
-def _command(
-    args: argparse.Namespace, file: ChannelFile, layout: Layout, more: settings.Values
-) -> str:
-    values = {"variable": file.variable or None, "axes": layout.axes}
-    values |= flags.given(args, FILE_SETTINGS) | more
-    if "fft_size" in more:
+def _ways_that_run(name: str, values: settings.Values) -> Iterator[_Way]:
+    try:
+        yield _way(name, values)
+    except Ambiguous as error:
+        yield from _offered(name, values, error)
+    except ValueError:
+        return
+
+
+def _offered(name: str, values: settings.Values, error: Ambiguous) -> Iterator[_Way]:
+    for offer in error.offers:
+        yield from _ways_that_run(name, values | offer.flags)
+
+
+def _with_others(name: str, given: settings.Values, first: _Way) -> Iterator[_Way]:
+    """That way, the same on a flat link, and the readings that remain possible."""
+    yield first
+    file = first.file
+    if "fft_size" in first.values and "fft_size" not in given:
+        flat = _as_flat(given) | {"axes": file.layout.axes}
+        yield _Way(_opened(name, flat), flat)
+    for layout in (*file.verdict.alternatives[:3], *file.verdict.for_ofdm[:2]):
+        yield from _ways_that_run(name, given | {"axes": layout.axes})
+
+
+def _commands(name: str, given: settings.Values, ways: Iterator[_Way]) -> Json:
+    chosen = list(islice(ways, _MOST_COMMANDS))
+    meanings = [way.file.in_words() for way in chosen]
+    for place, way in enumerate(chosen):
+        if "sample_rate" in way.values and "sample_rate" not in given:
+            meanings[place] += "; the sample rate is only an example, so give your link's"
+    return {"commands": [_command(name, way) for way in chosen], "meanings": meanings}
+
+
+def _command(name: str, way: _Way) -> str:
+    file = way.file
+    values: settings.Values = {"variable": file.variable or None, "axes": file.layout.axes}
+    values |= way.values
+    if "fft_size" in values:
         values["method"] = "amp"
-    else:
-        values.pop("delays", None)
-    values["users"] = args.users
-    # From a pool, it draws as many users as one-bit precoding serves well.
-    is_pool = layout.users > max(layout.antennas / 2, 4) and not args.user_indices
-    if is_pool and not args.users:
-        values["users"] = str(max(layout.antennas // 6, 1))
-    values["antennas"] = args.antennas
-    words = flags.as_words(values)
-    if file.frames_with_signal > 100 and not args.shuffle:
-        words.append("--shuffle")
-    return shlex.join(["gr_onebit", "sweep", "--channel", args.file, *words])
+    elif file.layout.size("subcarrier") > 1:
+        values.setdefault("subcarrier", "all")
+    values.setdefault("users", file.users_to_draw())
+    if file.frames_with_signal > 100:
+        values["shuffle"] = True
+    return shlex.join(["gr_onebit", "sweep", "--channel", name, *flags.as_words(values)])
 
 
 def _rows(report: Json) -> list[tuple[str, str]]:
@@ -137,8 +193,10 @@ def _rows(report: Json) -> list[tuple[str, str]]:
         if report["warning"]:
             rows.append(("warning", report["warning"]))
         rows += _survey_rows(report)
-        command, *alternatives = report["commands"]
-        rows += [("to run it", command), *(("or else", other) for other in alternatives)]
+    for place, command in enumerate(report.get("commands", ())):
+        rows += _under(
+            "or else" if place else "to run it", [f"# {report['meanings'][place]}", command]
+        )
     return rows
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..files.hdf5 import kept_open
-from ..files.stored import MAX_WHOLE_BYTES
+from ..files.stored import MAX_WHOLE_BYTES, Index
 from .layout import Layout
 from .paths import DelayedPaths
 from .settings import FileSettings
@@ -64,6 +64,8 @@ class FrameReader:
         self._entries_per_user = entries * self.subcarriers_per_frame
         if paths:
             self._entries_per_user = max(entries, layout.antennas * paths.bin_count)
+        # The entries that it takes to read one user of a stored frame, on all its subcarriers.
+        self.work_per_user = paths.work_per_user if paths else entries * layout.size("subcarrier")
 
     def _chosen(self, role: str, wanted: Sequence[int] | None, flag: str) -> Sequence[int]:
         size = self.layout.size(role)
@@ -104,6 +106,25 @@ class FrameReader:
         if is_small and not self.layout.array.stacked_axes:
             return read(None)[:, users]
         return np.concatenate([read(user) for user in users], axis=1)
+
+    def read_block(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
+        """(taps, users, antennas) for the users of some frames, and the frame of each user."""
+        groups = np.array(self._subcarrier_groups)
+        if self._paths:
+            H = self._paths.read_block(index)[None]
+        else:
+            H = self.layout.block(index).read(0, None)
+            H = H.reshape(self.layout.size("subcarrier"), -1, *H.shape[1:])[groups]
+            H = H.reshape(len(groups), -1, *H.shape[3:])
+        frames = self.layout.numbers_in_block(index, "frame")
+        if not isinstance(self._user_indices, range):
+            times_used = np.bincount(self._user_indices, minlength=self.layout.users)
+            repeats = times_used[self.layout.numbers_in_block(index, "user")]
+            H, frames = H.repeat(repeats, axis=2), frames.repeat(repeats)
+        if self._antenna_indices:
+            H = H[..., list(self._antenna_indices)]
+        by_group = frames * len(groups) + np.arange(len(groups))[:, None]
+        return H.swapaxes(0, 1).reshape(H.shape[1], -1, self.antennas), by_group.ravel()
 
     def read_some_users(self, frame: int, limit: int) -> np.ndarray:
         """All users of a small frame, and evenly spaced ones of a large."""

@@ -9,11 +9,12 @@ import numpy as np
 from ..files.stored import Ambiguous, Index, StoredArray, in_memory
 
 ROLES = ("frame", "user", "antenna", "subcarrier", "path", "tap", "part")
+ECHO_ROLES = ("subcarrier", "tap", "path")
 PARTS = ("real", "interleaved", "halves")
 _WITHIN_A_FRAME = ("subcarrier", "tap", "user", "antenna", "path", "part")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
     """A role may span several axes, and "" is an axis of size 1."""
 
@@ -25,6 +26,14 @@ class Layout:
 
     def _axes_of(self, role: str) -> list[int]:
         return [axis for axis, its_role in enumerate(self.roles) if its_role == role]
+
+    def long_axes(self, role: str) -> list[int]:
+        return [axis for axis in self._axes_of(role) if self.array.shape[axis] > 1]
+
+    @property
+    def echoes(self) -> str | None:
+        """The role that makes the channel depend on frequency, if it has one."""
+        return next((role for role in ECHO_ROLES if self.size(role) > 1), None)
 
     @property
     def users(self) -> int:
@@ -68,6 +77,21 @@ class Layout:
             for axis in reversed(self._axes_of(role)):  # the last axis varies fastest
                 position, index[axis] = divmod(int(position), self.array.shape[axis])
         return tuple(index)
+
+    def block(self, index: Index) -> "Layout":
+        """Some frames and users in memory, as one frame that has the users of them all."""
+        values = replace(in_memory(self.array.read(index)), kind=self.array.kind)
+        return Layout(values, tuple("user" if role == "frame" else role for role in self.roles))
+
+    def numbers_in_block(self, index: Index, role: str) -> np.ndarray:
+        """For each user of block(index), the number of its frame or of its user in the file."""
+        axes = [axis for axis, own in enumerate(self.roles) if own in ("frame", "user")]
+        ranges = [np.arange(self.array.shape[axis])[index[axis]] for axis in axes]
+        numbers = np.zeros([len(each) for each in ranges], int)
+        for axis, positions in zip(axes, np.ix_(*ranges), strict=True):
+            if self.roles[axis] == role:
+                numbers = numbers * self.array.shape[axis] + positions
+        return numbers.ravel()
 
     def describe(self) -> str:
         axes = zip(self.roles, self.array.shape, strict=True)
@@ -142,7 +166,8 @@ def as_complex(array: StoredArray, parts: str | None, axes: str | None) -> Store
     raise Ambiguous(
         f"it holds real numbers, shape {shape}. Say where the imaginary parts are: --parts "
         "interleaved or --parts halves (along the last axis), --variable RE,IM, an axis called "
-        "part in --axes, or --parts real for none"
+        "part in --axes, or --parts real for none",
+        [{"parts": parts} for parts in PARTS[::-1]],
     )
 
 

@@ -2,22 +2,53 @@
 
 import itertools
 import re
+import shlex
 
 import numpy as np
 from scipy import fft
 
-from ..files.stored import Index, StoredArray
+from ..files.stored import Ambiguous, Index, StoredArray
 from ..files.tree import Contents
+from ..files.variables import prefer
 from .layout import Layout
+from .settings import Band
+from .tools import SIONNA_AXES, SIONNA_DELAY_AXES
 
-_SIONNA_DELAY_AXES = (0, 1, 3, 5)  # of its 7: batch, receiver, transmitter and path
-_DELAYS_NAME = re.compile(r"(tau|delay|toa)s?$", re.IGNORECASE)
+_DELAYS_NAME = re.compile(r"(tau|delay|toa)s?_?\d*$", re.IGNORECASE)
+SOME_SAMPLE_RATE = 15.36e6  # for advice, until the user names one
 
 
-def likely_delays(contents: Contents) -> str | None:
-    """The name of an array that seems to hold delays."""
-    arrays = (name for name, thing in contents.items() if isinstance(thing, StoredArray))
-    return next(filter(_DELAYS_NAME.search, arrays), None)
+def names_of_delays(contents: Contents, variable: str) -> list[str]:
+    """Of the arrays that seem to hold delays. Where `variable` stacks arrays, they are stacked."""
+    names = [
+        name
+        for name, thing in contents.items()
+        if isinstance(thing, StoredArray) and thing.kind == "f" and _DELAYS_NAME.search(name)
+    ]
+    if "*" in variable or "?" in variable:
+        return list(dict.fromkeys(re.sub(r"\d+", "*", name) for name in names))
+    numbers = set(re.findall(r"\d+", variable))
+    return prefer(names, lambda name: set(re.findall(r"\d+", name)) == numbers)[:8]
+
+
+def delays_fit(delays: StoredArray, gains: Layout) -> bool:
+    """Whether an array has a delay for each of the paths."""
+    return "path" in gains.roles and not delays.is_complex and bool(_matching_axes(delays, gains))
+
+
+def question_of_delays(gains: Layout, names: list[str], band: Band) -> Ambiguous:
+    """`names` has the arrays that may be the delays."""
+    rate = {} if band.sample_rate else {"sample_rate": SOME_SAMPLE_RATE}
+    question = (
+        f"read as {gains.describe()}, its paths make a channel with echoes only with their delays "
+        f"and the link's rate: --delays {shlex.quote(names[0]) if names else 'NAME'} "
+        "--sample-rate HZ"
+    )
+    if not names:
+        question += ". No array beside it is named and shaped like their delays"
+    elif rate:
+        question += ". The rate below is only an example"
+    return Ambiguous(question, [{"delays": name} | rate for name in names])
 
 
 class DelayedPaths:
@@ -31,27 +62,45 @@ class DelayedPaths:
             raise ValueError("--delays must name real numbers, in seconds")
         self.bin_count = size
         self._gains = gains
-        self._delays = Layout(_spread_like(delays, gains), gains.roles)
+        axes = _only_matching_axes(delays, gains)
+        self._delays = Layout(_spread_like(delays, gains, axes), gains.roles)
+        roles = {gains.roles[axis] for axis in axes}
+        self.are_shared_by_users = "user" not in roles and gains.users > 1
+        # In entries: a phasor for each bin and delay takes about two, and Python's steps 3,000.
+        own_delays = gains.size("path") * (gains.antennas if "antenna" in roles else 1)
+        self.work_per_user = size * (gains.antennas + 2 * own_delays) + 3000
         self._cycles_per_second = fft.fftfreq(size, 1 / sample_rate)[:, None]
         self._longest = size / sample_rate
 
     def read(self, frame: int, user: int | None) -> np.ndarray:
         """(bins, users, antennas), in the DFT's order."""
         [gains], [delays] = (x.read_paths(frame, 0, user) for x in (self._gains, self._delays))
-        delays = np.where(gains != 0, delays.real, 0)  # a path that does not exist has any delay
-        if not np.isfinite(delays).all():
+        if not np.isfinite(delays[gains != 0]).all():
             raise ValueError(f"the delays of frame {frame} hold a NaN or an infinity")
+        for pair in zip(gains, delays.real, strict=True):
+            self._check_spread(*pair)
+        return self._responses(gains, delays)
+
+    def read_block(self, index: Index) -> np.ndarray:
+        """Likewise, for the users of Layout.block()."""
+        [gains], [delays] = (x.block(index).read_paths(0, 0) for x in (self._gains, self._delays))
+        return self._responses(gains, delays)
+
+    def _responses(self, gains: np.ndarray, delays: np.ndarray) -> np.ndarray:
+        delays = np.where(gains != 0, delays.real, 0)  # a path that does not exist has any delay
         by_user = [self._response(*pair) for pair in zip(gains, delays, strict=True)]
         return np.stack(by_user, axis=1)
 
-    def _response(self, gains: np.ndarray, delays: np.ndarray) -> np.ndarray:
-        """(bins, N), from one user's (N, paths)."""
+    def _check_spread(self, gains: np.ndarray, delays: np.ndarray) -> None:
         strong = delays[abs(gains) > 0.1 * abs(gains).max()]
         if len(strong) and np.ptp(strong) > self._longest:
             raise ValueError(
                 f"its paths spread over {np.ptp(strong):.3g} s, and an OFDM symbol lasts "
                 f"{self._longest:.3g} s; delays are in seconds, and --sample-rate in Hz"
             )
+
+    def _response(self, gains: np.ndarray, delays: np.ndarray) -> np.ndarray:
+        """(bins, N), from one user's (N, paths)."""
         turn = -2j * np.pi * self._cycles_per_second
         if (delays == delays[0]).all():
             return np.exp(turn * delays[0]) @ gains.T
@@ -59,37 +108,59 @@ class DelayedPaths:
         return np.stack([np.exp(turn * tau) @ a for a, tau in pairs], axis=1)
 
 
-def _spread_like(delays: StoredArray, gains: Layout) -> StoredArray:
-    """The delays in the shape of the gains. They may lack axes, as all antennas may share them."""
+def _spread_like(delays: StoredArray, gains: Layout, axes: tuple[int, ...]) -> StoredArray:
+    """The delays in the shape of the gains. Their long axes are the gains' `axes`."""
     shape = gains.array.shape
     long_axes = [axis for axis, size in enumerate(delays.shape) if size > 1]
-    places = dict(zip(long_axes, _matching_axes(delays.shape, gains), strict=True))
+    places = dict(zip(long_axes, axes, strict=True))
 
     def read(index: Index) -> np.ndarray:
         own = tuple(
             index[places[axis]] if axis in places else 0 for axis in range(len(delays.shape))
         )
-        kept = [axis for axis, position in enumerate(index) if isinstance(position, slice)]
-        aligned = [shape[axis] if axis in places.values() else 1 for axis in kept]
-        return np.broadcast_to(
-            np.reshape(delays.read(own), aligned), [shape[axis] for axis in kept]
-        )
+        lengths = {
+            axis: len(range(shape[axis])[position])
+            for axis, position in enumerate(index)
+            if isinstance(position, slice)
+        }
+        aligned = [length if axis in axes else 1 for axis, length in lengths.items()]
+        return np.broadcast_to(np.reshape(delays.read(own), aligned), list(lengths.values()))
 
     return StoredArray(shape, "f", read)
 
 
-def _matching_axes(delay_shape: tuple[int, ...], gains: Layout) -> tuple[int, ...]:
-    """For each of the delays' axes that is longer than 1, the axis of the gains that it is."""
+def _matching_axes(delays: StoredArray, gains: Layout) -> list[tuple[int, ...]]:
+    """The ways in which the delays' long axes can be some of the gains', the paths' among them."""
     shape = gains.array.shape
-    sizes = [size for size in delay_shape if size > 1]
-    paths = {axis for axis, role in enumerate(gains.roles) if role == "path" and shape[axis] > 1}
+    long_axes = tuple(axis for axis, size in enumerate(delays.shape) if size > 1)
+    sizes = [delays.shape[axis] for axis in long_axes]
     matches = [
         axes
         for axes in itertools.combinations(range(len(shape)), len(sizes))
-        if [shape[axis] for axis in axes] == sizes and paths <= set(axes)
+        if [shape[axis] for axis in axes] == sizes and set(gains.long_axes("path")) <= set(axes)
     ]
+    if len(delays.shape) == len(shape) or (len(shape), len(delays.shape)) == (SIONNA_AXES, 6):
+        matches = prefer(matches, lambda axes: axes == long_axes)
+    if (len(shape), len(delays.shape)) == (SIONNA_AXES, len(SIONNA_DELAY_AXES)):
+        in_sionna = tuple(SIONNA_DELAY_AXES[axis] for axis in long_axes)
+        matches = prefer(matches, lambda axes: axes == in_sionna)
+        if gains.size("path") == 1 < delays.shape[-1]:
+            return []
+    stacked = tuple(axis for axis in long_axes if axis < delays.stacked_axes)
+    if delays.stacked_axes == gains.array.stacked_axes:
+        matches = [axes for axes in matches if axes[: len(stacked)] == stacked]
+    # An array's antennas share their delays far more often than users or frames do.
+    return prefer(matches, lambda axes: not set(gains.long_axes("antenna")) & set(axes))
+
+
+def _only_matching_axes(delays: StoredArray, gains: Layout) -> tuple[int, ...]:
+    matches = _matching_axes(delays, gains)
     if not matches:
-        raise ValueError(f"delays of shape {delay_shape} do not fit the paths {gains.describe()}")
-    if len(shape) == 7 and len(delay_shape) == 4:
-        return min(matches, key=lambda axes: not set(axes) <= set(_SIONNA_DELAY_AXES))
-    return min(matches, key=lambda axes: sum(gains.roles[axis] == "antenna" for axis in axes))
+        raise ValueError(f"delays of shape {delays.shape} do not fit the paths {gains.describe()}")
+    if len(matches) > 1:
+        ways = " or ".join(",".join(gains.roles[axis] for axis in axes) for axes in matches)
+        raise ValueError(
+            f"delays of shape {delays.shape} may lie along {ways} of the paths {gains.describe()}. "
+            "Save them with as many axes as the paths, of size 1 where they are shared"
+        )
+    return matches[0]

@@ -15,6 +15,8 @@ from .stored import MAX_WHOLE_BYTES, Stamp, StoredArray, natural_order, stack, s
 from .tree import Contents
 from .variables import choose
 
+_OPENING_SECONDS = 5e-4  # about, for each file
+
 
 def paths_of(name: str) -> list[Path]:
     """The files that a name, a folder or a pattern stands for, in natural order."""
@@ -77,7 +79,8 @@ class FileSet:
             axis_name=self.paths[0].stem,
             member_name=lambda i: self.paths[i].name,
         )
-        return name, replace(array, notes=(self._stacking_note(), *first.notes))
+        notes = (self._stacking_note(), *first.notes)
+        return name, replace(array, notes=notes, read_seconds=first.read_seconds + _OPENING_SECONDS)
 
     def _stacking_note(self) -> str:
         note = f"stacked {len(self.paths)} files, {self.paths[0].name} to {self.paths[-1].name}"

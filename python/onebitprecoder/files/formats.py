@@ -29,9 +29,10 @@ def blamed_on(path: Path) -> Iterator[None]:
         yield
     except (ImportError, FileNotFoundError):
         raise
+    except Ambiguous as error:
+        raise Ambiguous(f"{path}: {error.question}", error.choices, error.offers) from None
     except ValueError as error:
-        kind = Ambiguous if isinstance(error, Ambiguous) else ValueError
-        raise kind(f"{path}: {error}") from None
+        raise ValueError(f"{path}: {error}") from None
     except MemoryError:
         raise ValueError(f"{path}: it claims more data than there is memory for") from None
     except Exception as error:

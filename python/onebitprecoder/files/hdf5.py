@@ -99,7 +99,8 @@ class _File:
         if kind not in "iufc":
             return "text" if kind in "SO" else str(dataset.dtype)
         shape = dataset.shape[::-1] if is_transposed else dataset.shape
-        return StoredArray(shape, kind, partial(self._read, dataset.ref, is_transposed))
+        read = partial(self._read, dataset.ref, is_transposed)
+        return StoredArray(shape, kind, read, read_seconds=5e-4)
 
     def _read(self, reference: H5Object, is_transposed: bool, index: Index) -> np.ndarray:
         with self._opened() as file:

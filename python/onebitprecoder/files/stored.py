@@ -4,17 +4,18 @@ import math
 import mmap
 import os
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 # For formats that can only be read whole. Others have no limit.
 MAX_WHOLE_BYTES = 2**29
 
-Index = tuple[int | slice, ...]  # for each axis, one position or all of it
+Index = tuple[int | slice, ...]  # for each axis, one position or a stretch without steps
 
 
 class Stamp(NamedTuple):
@@ -25,8 +26,39 @@ class Stamp(NamedTuple):
     modified_ns: int
 
 
+Flags = dict[str, Any]  # settings by their names, such as {"axes": "user,antenna"}
+
+
+class Offer(NamedTuple):
+    flags: Flags
+    meaning: str
+
+
+def as_text(flags: Flags) -> str:
+    """As they are typed in a shell."""
+    pairs = ((name.replace("_", "-"), shlex.quote(str(value))) for name, value in flags.items())
+    return " ".join(f"--{name} {value}" for name, value in pairs)
+
+
 class Ambiguous(ValueError):
-    """A sound file, which can be read in more than one way."""
+    """A sound file, which can be read in more than one way.
+
+    `choices` might settle the question. `offers` have been tried, and give a channel.
+    """
+
+    def __init__(
+        self, question: str, choices: Sequence[Flags] = (), offers: Sequence[Offer] = ()
+    ) -> None:
+        super().__init__(question)
+        self.question, self.choices, self.offers = question, choices, offers
+
+    def __str__(self) -> str:
+        return self.with_offers("")
+
+    def with_offers(self, command: str) -> str:
+        """The question, and each offer's flags after the start of a command."""
+        lines = [f"  # {x.meaning}\n  {command}{as_text(x.flags)}" for x in self.offers]
+        return "\n".join([self.question, *lines])
 
 
 @dataclass(frozen=True)
@@ -38,6 +70,7 @@ class StoredArray:
     stacked_axes: int = 0  # so many first axes run over cells, variables or files
     notes: tuple[str, ...] = ()  # what was passed over or assumed in reading it
     reshaped: Callable[[tuple[int, ...]], "StoredArray"] | None = None  # for raw data
+    read_seconds: float = 5e-5  # about what one read takes, of each member if they are stacked
 
     @property
     def is_complex(self) -> bool:
@@ -85,7 +118,7 @@ def from_parts(real: StoredArray, imaginary: StoredArray) -> StoredArray:
     def read(index: Index) -> np.ndarray:
         return real.read(index) + 1j * imaginary.read(index)
 
-    return StoredArray(real.shape, "c", read, real.axis_names, real.stacked_axes, real.notes)
+    return replace(real, kind="c", read=read, reshaped=None, read_seconds=2 * real.read_seconds)
 
 
 def stack(
@@ -126,6 +159,7 @@ def stack(
         axis_names=new_names + like.axis_names,
         stacked_axes=depth + like.stacked_axes,
         notes=like.notes,
+        read_seconds=like.read_seconds,
     )
 
 
@@ -152,8 +186,10 @@ def on_disk(
             if isinstance(position, int):
                 start += position * stride
             else:
-                span += (size - 1) * stride
-                kept_shape.append(size)
+                kept = range(size)[position]
+                start += kept.start * stride
+                span += (len(kept) - 1) * stride
+                kept_shape.append(len(kept))
                 kept_strides.append(stride)
         into_page = start % mmap.ALLOCATIONGRANULARITY
         check_unchanged(path, when_opened)

@@ -128,9 +128,11 @@ def _starts_with_column_numbers(rows: list[_Row], has_headings: bool, notes: lis
         return False
     if any(map(cell_text.starts_like_number, top[:start])):
         return False
+    if has_headings:
+        return False
     if start and any(cell_text.starts_like_number(cells[start - 1]) for cells in below):
-        return len(set(numbers)) == len(numbers)  # only a header has no row number
-    if has_headings or len(numbers) < 2 or not _counts_up(numbers):
+        return _is_header_beside_row_numbers(numbers, [cells[start - 1 :] for cells in below])
+    if len(numbers) < 2 or not _counts_up(numbers):
         return False
     values = [cell for cells in below for cell in cells[start:] if cell]
     if all(cell.isdecimal() for cell in values):
@@ -139,13 +141,27 @@ def _starts_with_column_numbers(rows: list[_Row], has_headings: bool, notes: lis
     return True
 
 
+def _is_header_beside_row_numbers(numbers: list[str], below: list[list[str]]) -> bool:
+    """Only a header has no row number. But among labels, that cell may just be missing."""
+    if len(set(numbers)) < len(numbers):
+        return False
+    are_labels = all(cell.isdecimal() for cells in below for cell in cells if cell)
+    if are_labels and not (_counts_up(numbers) and _counts_up([cells[0] for cells in below])):
+        raise _question_of_header("its first row has an empty cell, and")
+    return True
+
+
+def _question_of_header(subject: str) -> Ambiguous:
+    return Ambiguous(f"{subject} may be data or a header; give --header yes or no")
+
+
 def _header_among_labels(numbers: list[str], values: list[str], recurs: bool) -> str:
     """Among whole numbers only the odds tell a header from data. Gives a note, or asks."""
     levels = 1 + max(map(int, values))
     shown = ",".join(numbers[:4]) + (",..." if len(numbers) > 4 else "")
     could_be_chance = levels ** len(numbers) < 1000 and int(numbers[-1]) <= levels
     if recurs or could_be_chance:
-        raise Ambiguous(f"its first row, {shown}, may be data or a header; give --header yes or no")
+        raise _question_of_header(f"its first row, {shown},")
     return f"took the first row, {shown}, for a header (--header no keeps it)"
 
 

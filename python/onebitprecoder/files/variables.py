@@ -72,7 +72,8 @@ def _only_candidate(contents: Contents, arrays: Arrays, flag: str) -> tuple[str,
     if len(names) > 1 or "*" in names[0]:
         families_first = {name: offered[name] for name in sorted(names, key=lambda n: "*" not in n)}
         raise Ambiguous(
-            f"it holds several candidates: {listing(families_first)}; choose one with {flag}"
+            f"it holds several candidates: {listing(families_first)}; choose one with {flag}",
+            [{flag.removeprefix("--"): name} for name in families_first],
         )
     return names[0], offered[names[0]]
 
@@ -81,7 +82,7 @@ def _what_else(name: str, array: StoredArray) -> str | None:
     """What a real array is, if its name or its place shows that it is no channel."""
     if array.is_complex:
         return None
-    if _POSITIONS.search(name) and {2, 3} & set(array.shape):
+    if _POSITIONS.search(name) and sum(size > 1 for size in array.shape) <= 2:
         return "positions"
     is_one_of_unlike_cells = re.search(r"\{\d+\}", name)
     if _RAYS.search(name) or (is_one_of_unlike_cells and array.shape[0] in range(5, 12)):
@@ -131,7 +132,10 @@ def _find(contents: Contents, arrays: Arrays, name: str) -> StoredArray:
         return _with_cells_picked(key, array, name)
     has_wildcard = "*" in name or "?" in name
     if not has_wildcard or len({array.shape for array in numeric.values()}) > 1:
-        raise ValueError(f"{name!r} matches arrays that cannot be stacked: {listing(numeric)}")
+        advice = "; pad them with zeros to one shape" if has_wildcard else ""
+        raise ValueError(
+            f"{name!r} matches arrays that cannot be stacked: {listing(numeric)}{advice}"
+        )
     return _stacked(numeric, name)
 
 
@@ -155,7 +159,8 @@ def _with_cells_picked(key: str, array: StoredArray, name: str) -> StoredArray:
 
     shape = tuple(size for axis, size in enumerate(array.shape) if axis not in picks)
     names = tuple(word for axis, word in enumerate(array.axis_names) if axis not in picks)
-    return StoredArray(shape, array.kind, read, names, array.stacked_axes - len(picks))
+    stacked_axes = array.stacked_axes - len(picks)
+    return replace(array, shape=shape, read=read, axis_names=names, stacked_axes=stacked_axes)
 
 
 def _stacked(members: Arrays, name: str) -> StoredArray:

@@ -10,7 +10,7 @@ from .. import draws
 from ..channels import ChannelFrames, propagate, through_air
 from ..precoding.transmitter import Transmitter, frames_per_batch
 from ..receivers import pilot_vectors
-from .leakage import powers_at_antennas
+from .leakage import powers_at_antennas, powers_at_users
 from .settings import LinkSettings
 
 _SAMPLES_PER_BATCH = 2**18  # at the antennas
@@ -21,7 +21,7 @@ class Delivery(NamedTuple):
 
     received: np.ndarray  # (F, samples, K): H x
     gains: np.ndarray  # (F, 1) or (F, K): what QAM users are told
-    antenna_powers: np.ndarray | None = None  # in OFDM, those of leakage.py for each frame
+    leakage_powers: np.ndarray | None = None  # in OFDM, those of leakage.py for each frame
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,12 @@ class FrameBatch:
             before = X[frame]
         if not grid:
             return Delivery(np.array(by_frame), gains)
-        antenna_powers = np.array([powers_at_antennas(grid, samples) for samples in X])
-        return Delivery(np.array(by_frame), gains, antenna_powers)
+        powers, channels = [], self.link.channels() if self.link.is_file else None
+        for frame, (sent, received) in enumerate(zip(X, by_frame, strict=True), self.first):
+            response = channels.response_beside_taps(frame) if channels else None
+            at_users = powers_at_users(grid, sent, received, response)
+            powers.append([*powers_at_antennas(grid, sent), *at_users])
+        return Delivery(np.array(by_frame), gains, np.array(powers))
 
 
 def told_gains(transmitter: Transmitter, channels: ChannelFrames, samples: int) -> np.ndarray:

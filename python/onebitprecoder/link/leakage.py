@@ -15,6 +15,15 @@ def powers_at_antennas(grid: OfdmGrid, stream: np.ndarray) -> np.ndarray:
     return np.array([*grid.bin_powers(stream), *channels])
 
 
+def powers_at_users(
+    grid: OfdmGrid, sent: np.ndarray, received: np.ndarray, response: np.ndarray | None
+) -> np.ndarray:
+    """`response` is the (bins, K, N) channel, if the taps give it only on the carriers."""
+    if response is None:
+        return np.array(grid.bin_powers(received))
+    return np.array(grid.powers_of_spectra(np.einsum("bkn,tbn->tbk", response, grid.spectra(sent))))
+
+
 class LeakageMeter:
     """Adds up what some OFDM symbols leak."""
 
@@ -22,10 +31,10 @@ class LeakageMeter:
         self._grid = grid
         self._at_antennas, self._at_users = np.zeros(len(AT_ANTENNAS)), np.zeros(len(AT_USERS))
 
-    def add(self, sent: np.ndarray, received: np.ndarray) -> None:
+    def add(self, sent: np.ndarray, received: np.ndarray, response: np.ndarray | None) -> None:
         """Whole symbols with their prefixes. `received` has no noise."""
         self._at_antennas += len(sent) * powers_at_antennas(self._grid, sent)
-        self._at_users += len(sent) * np.array(self._grid.bin_powers(received))
+        self._at_users += len(sent) * powers_at_users(self._grid, sent, received, response)
 
     def figures(self) -> dict[str, float | None]:
         used, unused, *channels = self._at_antennas

@@ -23,6 +23,11 @@ def notes_on(
     notes = link.dependence().notes(frames)
     if link.cfo is not None and not link.has_pilots:
         notes.append("cfo costs users who are told their phase nothing; see receiver=pilots.")
+    if (link.profile or "").startswith("tdl") and not link.band_limited:
+        notes.append(
+            "Each TDL path is moved to its nearest tap, which changes how the channel varies "
+            "across the carriers. band_limited keeps the paths' delays."
+        )
     if link.has_pilots and link.code:
         # The methods that maximise margins get one trial, and all others get another.
         for maximises_margins in sorted({method.equalises_margins for method in methods}):

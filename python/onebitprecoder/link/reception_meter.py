@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +24,8 @@ class ReceptionMeter:
         self._leakage = LeakageMeter(self._plan.grid) if self._plan else None
         self._expected: deque[np.ndarray] = deque()
         self._unfinished: list[np.ndarray] = []  # what add() has got of an OFDM symbol so far
-        self._position = 0  # on the flat link, the vectors so far, pilots included
+        self._position = 0  # the samples so far, pilots included
+        self._response_of = lru_cache(maxsize=1)(link.channels().response_beside_taps)
         self._margin_sum = 0.0
         self.vectors = 0  # in which some user has data
         self.vectors_in_error = 0
@@ -54,11 +56,21 @@ class ReceptionMeter:
         if not symbols:
             return
         X, received, gains = (array[: symbols * grid.length] for array in arrays)
-        self._leakage.add(X, received)
+        self._add_leakage(X, received)
         S = self._next_symbols(symbols * grid.carriers)
         is_data = np.tile(np.isin(np.arange(grid.carriers), self._plan.data_places), symbols)
         gains = gains[:: grid.length].repeat(grid.carriers, axis=0)
         self._add_margins(grid.demodulate(received), S, gains, is_data)
+
+    def _add_leakage(self, X: np.ndarray, received: np.ndarray) -> None:
+        """Of whole OFDM symbols, frame by frame."""
+        assert self._leakage
+        while len(X):
+            frame, into_frame = divmod(self._position, self._link.samples_per_frame)
+            count = min(self._link.samples_per_frame - into_frame, len(X))
+            self._leakage.add(X[:count], received[:count], self._response_of(frame))
+            X, received = X[count:], received[count:]
+            self._position += count
 
     def _next_symbols(self, count: int) -> np.ndarray:
         pieces = []

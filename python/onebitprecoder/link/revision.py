@@ -1,5 +1,6 @@
 """Which links this release counts differently from an earlier one."""
 
+import math
 from typing import NamedTuple
 
 from ..signals.spectrum import points_per_bin
@@ -16,6 +17,8 @@ def revision_of(link: LinkSettings) -> Revision:
 
     A later change gets the next number, and is tested for first.
     """
+    if link.is_file and _file_is_read_more_exactly(link):
+        return Revision(2, "channel files are read more exactly")
     if link.has_pilots:
         return Revision(1, "the users' receivers have changed")
     is_known_exactly = not (link.csi_error or link.doppler or link.uplink_snr_db is not None)
@@ -24,3 +27,15 @@ def revision_of(link: LinkSettings) -> Revision:
     if link.grid and points_per_bin(link.grid) > 2:
         return Revision(1, "the ACLR with a long prefix has been corrected")
     return Revision(0)
+
+
+def _file_is_read_more_exactly(link: LinkSettings) -> bool:
+    """Revision 1 takes the mean power from a sample, and fits taps to the sum of the users."""
+    file = link.open_file()
+    draws_users = link.users < file.reader.users
+    if link.normalize == "mean":
+        sampled, whole = file.sampled_power(draws_users), file.mean_power(draws_users)
+        if not math.isclose(sampled, whole, rel_tol=0.01):
+            return True
+    has_estimate = bool(link.csi_error) or link.estimator == "lmmse"
+    return bool(file.fit and file.fit.is_by_user) or (file.invents_power and has_estimate)

@@ -106,12 +106,9 @@ def _data_part(batch: FrameBatch, samples: np.ndarray) -> np.ndarray:
 
 
 def _leakage_powers(batch: FrameBatch, delivery: Delivery) -> dict[str, np.ndarray]:
-    grid = batch.link.grid
-    if not grid or delivery.antenna_powers is None:
+    if delivery.leakage_powers is None:
         return {}
-    at_users = np.array([grid.bin_powers(frame) for frame in delivery.received])
-    powers = np.hstack([delivery.antenna_powers, at_users])
-    return dict(zip(leakage.AT_ANTENNAS + leakage.AT_USERS, powers.T, strict=True))
+    return dict(zip(leakage.AT_ANTENNAS + leakage.AT_USERS, delivery.leakage_powers.T, strict=True))
 
 
 def _for_users_who_are_told(

@@ -98,7 +98,10 @@ class OfdmGrid:
         return self.spectra(stream)[:, self.bins].reshape(-1, stream.shape[-1])
 
     def bin_powers(self, stream: np.ndarray) -> BinPowers:
-        powers = np.square(abs(self.spectra(stream)), dtype=float).mean(axis=(0, 2))
+        return self.powers_of_spectra(self.spectra(stream))
+
+    def powers_of_spectra(self, spectra: np.ndarray) -> BinPowers:
+        powers = np.square(abs(spectra), dtype=float).mean(axis=(0, 2))
         unused = powers[self.quiet_bins]
         return BinPowers(powers[self.bins].mean(), unused.mean() if len(unused) else 0.0)
 

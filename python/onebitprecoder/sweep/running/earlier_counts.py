@@ -12,6 +12,7 @@ from ..fields import Point
 from ..scenario import Scenario
 from ..statistics.point_sums import PointSums
 from ..storage.merge import method_name
+from ..storage.result import Result
 from .simulate import Task, simulate
 
 _MOST_FRAMES_RUN_AGAIN = 100
@@ -45,6 +46,22 @@ def check_earlier_counts(scenario: Scenario, points: Iterable[PointSums]) -> Non
     for curve in curves.values():
         for point in curve:
             point.revision = revision_of(point.link).number
+
+
+def check_same_reading(stored: Result, scenario: Scenario) -> None:
+    """Raises if the stored points took a file's axes or its subcarriers' order otherwise."""
+    then, now = stored.data.get("channel_reading"), scenario.channel.file_reading()
+    if not (then and now and stored.points):
+        return
+    orders = {"rising" in str(x["subcarriers"]) for x in (then, now) if "subcarriers" in x}
+    if then["axes"] != now["axes"] or len(orders) > 1:
+        was, today = (f"{x['axes']} {x.get('subcarriers', '')}".strip() for x in (then, now))
+        names = ",".join(sorted({method_name(point["method"]) for point in stored.points}))
+        raise ValueError(
+            f"the stored points read the channel file as {was}, and it is now read as {today}, so "
+            f'new frames cannot be added to them. --redo {names} (in Python, redo="{names}") runs '
+            "them again"
+        )
 
 
 def _repeats(scenario: Scenario, curve: list[PointSums]) -> bool:

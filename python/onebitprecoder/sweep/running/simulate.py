@@ -31,7 +31,7 @@ class Reply(NamedTuple):
     seconds: float
     version: str
     simd: str
-    fit_miss: float  # the worst so far, if a file's response is fitted with taps
+    fit_miss: float  # the worst in these frames, if a file's response is fitted with taps
 
 
 def simulate(task: Task, cancel: threading.Event | None = None) -> Reply:
@@ -48,7 +48,9 @@ def simulate(task: Task, cancel: threading.Event | None = None) -> Reply:
         [lead_in] = batches(link, range(task.frames.start - 1, task.frames.start))
         for curve in curves.values():
             curve.simulate(lead_in, is_scored=False)
+    fit_miss = 0.0
     for batch in batches(link, task.frames):
+        fit_miss = max(fit_miss, batch.channels.fit_miss)
         for curve in curves.values():
             curve.simulate(batch)
     outcomes = {
@@ -56,7 +58,6 @@ def simulate(task: Task, cancel: threading.Event | None = None) -> Reply:
         for label, curve in curves.items()
         for snr_db, parts in curve.outcomes.items()
     }
-    fit_miss = link.open_file().worst_miss if link.is_file else 0.0
     return Reply(outcomes, time.perf_counter() - started, __version__, simd_target(), fit_miss)
 
 

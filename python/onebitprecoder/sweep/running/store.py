@@ -26,6 +26,7 @@ from ..statistics.point_sums import PointSums
 from ..storage import merge
 from ..storage.lock import locked
 from ..storage.result import FORMAT, FORMAT_VERSION, Result
+from .earlier_counts import check_same_reading
 from .recheck import check_own_functions
 from .simulate import Reply
 from .state import SweepState
@@ -90,6 +91,7 @@ class Store:
         except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
             raise ValueError(f"{path} is damaged, and cannot be resumed: {error}") from None
         check_own_functions(earlier, self._state.scenario)
+        check_same_reading(earlier, self._state.scenario)
         self._resumed = earlier.data
 
     def take_points_from(self, other: Result) -> None:
@@ -99,6 +101,7 @@ class Store:
             raise ValueError(f"that result is of another link ({'; '.join(differences)})")
         other = self._without_redone(other)
         check_own_functions(other, self._state.scenario)
+        check_same_reading(other, self._state.scenario)
         self._restore(other)
 
     def _without_redone(self, result: Result) -> Result:

@@ -1,0 +1,101 @@
+"""Fits taps to the frequency response of a file, and judges that fit."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..files.hdf5 import kept_open
+from ..files.stored import Ambiguous, Flags
+from ..signals.ofdm import MAX_TAPS
+from .frame_reader import FrameReader, evenly_spaced
+from .settings import Band
+from .subcarriers import Subcarriers, gaps_on_carriers, unknown_order_warning
+from .wideband import FAIR_MISS, MOST_MISS, best_fit
+
+_FITTED_FRAMES = 24
+_FITTED_USERS, _CHECKED_USERS = 8, 64  # of each of those frames, if it is large
+_HARMLESS_EXCESS, _HARMLESS_EXCESS_OF_ONE = 1.1, 2.0  # the taps' power over the response's
+
+
+class FittedResponse:
+    """The fit, and what a sample of the frames shows of it.
+
+    Attributes:
+        miss: the worst of any user in the sample.
+        invents_power: whether the taps have much power on bins where they follow no measurement.
+    """
+
+    def __init__(
+        self,
+        reader: FrameReader,
+        band: Band,
+        conjugate: bool,
+        place: Callable[[np.ndarray], Subcarriers],
+    ) -> None:
+        """`place` finds the subcarriers' bins from a (subcarriers, links) sample."""
+        if reader.layout.size("tap") > 1:
+            raise ValueError("it has both taps and subcarriers; pick one --subcarrier")
+        if (band.taps or 0) > band.fft_size:
+            raise ValueError(f"taps must be at most fft_size={band.fft_size}, got {band.taps}")
+        self._reader, self._band = reader, band
+        frames = _sample(reader, _FITTED_USERS, conjugate)
+        links = np.hstack([frame.reshape(len(frame), -1) / abs(frame).max() for frame in frames])
+        subcarriers = place(links)
+        self._has_order = not subcarriers.is_from_paths
+        self.fit = best_fit(frames, subcarriers, band, is_by_user=False)
+
+        # That fit serves the sum of a few users. If it fails any user, each gets the same weight.
+        frames = list(map(_few_antennas, _sample(reader, _CHECKED_USERS, conjugate)))
+        if self.fit.worst_user_miss(frames) > FAIR_MISS:
+            self.fit = best_fit(frames, subcarriers, band, is_by_user=True)
+        self.miss = self.fit.worst_user_miss(frames)
+        gaps = gaps_on_carriers(self.fit.placement, self.fit.measured, band)
+        self.check(self.miss, "some of its frames")
+
+        self.warnings = [text for text in (subcarriers.warning, gaps) if text]
+        if self._fits_in_the_other_order(frames, subcarriers):
+            self.warnings.append(unknown_order_warning(self.fit.placement.order))
+        excess = np.concatenate([self.fit.excess_powers(frame) for frame in frames])
+        self.invents_power = bool(
+            excess.mean() > _HARMLESS_EXCESS or excess.max() > _HARMLESS_EXCESS_OF_ONE
+        )
+
+    def _fits_in_the_other_order(self, frames: list[np.ndarray], subcarriers: Subcarriers) -> bool:
+        others = [x for x in subcarriers.placements if x.order != self.fit.placement.order]
+        if not others:
+            return False
+        band = self._band._replace(taps=self.fit.taps)
+        rival = best_fit(frames, subcarriers._replace(placements=others), band, self.fit.is_by_user)
+        return rival.worst_user_miss(frames) < 1.5 * self.miss + 1e-6
+
+    def check(self, miss: float, where: str) -> None:
+        if miss <= MOST_MISS:
+            return
+        fit, size = self.fit, self._band.fft_size
+        choices: list[Flags] = []
+        if self._has_order:
+            choices.append({"axes": self._reader.layout.axes.replace("subcarrier", "tap")})
+        raise Ambiguous(
+            f"{fit.taps} taps miss {miss:.0%} of the power of {where}, for one user and on the "
+            "link's carriers, so the BER would not be the file's. Check --subcarrier-order (it is "
+            f"taken {fit.placement.description}), --axes and --fft-size. If that user is mostly "
+            f"noise, leave it out with --user-indices, or give more --taps; {size} fit any "
+            "response",
+            [{"taps": min(size, MAX_TAPS)}, *choices],
+        )
+
+
+def _few_antennas(H: np.ndarray) -> np.ndarray:
+    return H[:, :, :: max(H.shape[2] // 4, 1)]
+
+
+def _sample(reader: FrameReader, users: int, conjugate: bool) -> list[np.ndarray]:
+    """Some of each: frames, users and antennas. The first frame has all its antennas."""
+    frames = reader.sample.frames
+    chosen = sorted({*(frames[i] for i in evenly_spaced(len(frames), _FITTED_FRAMES)), frames[-1]})
+    if users > _FITTED_USERS:  # the same number in all, however many frames share it
+        users = max(users // len(chosen), 2 * _FITTED_USERS)
+    with kept_open():
+        first, *others = (reader.read_some_users(frame, users) for frame in chosen)
+    thinned = [_few_antennas(H[:, :: max(H.shape[1] // 16, 1)]) for H in others]
+    return [H.conj() if conjugate else H for H in (first, *thinned) if H.any()]

@@ -1,0 +1,162 @@
+"""Each user's channel and the SNR's axis are the file's, and nothing that a fit invents counts."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import onebitprecoder as ob
+from gnuradio.onebitprecoder import sweep
+from gnuradio.onebitprecoder.datasets import mean_power
+from support import cli, cli_json, gaussian
+from tool_files import Truth
+
+pytestmark = pytest.mark.usefixtures("fresh_folder")
+RESPONSE = {"channel": "h.npy", "axes": "frame,user,antenna,subcarrier", "normalize": "none"}
+CARRIERS = np.r_[-37:0, 1:38]  # of 128
+
+
+def truth_of(frames, longest, paths=12):
+    rng = np.random.default_rng(0)
+    gains = gaussian(rng, frames, 4, 16, paths) / paths**0.5
+    return Truth(gains, rng.uniform(0, longest, (frames, 4, 1, paths)), 128, 0.01, rng)
+
+
+@pytest.mark.parametrize("down_db", [20, 45, 100])
+@pytest.mark.parametrize("kind", ["longer echoes", "another delay"])
+def test_weak_users_are_fitted_as_well_as_the_strong_one(kind, down_db):
+    truth = truth_of(4, 20 if kind == "longer echoes" else 2)
+    truth.delays[:, 0] = 0
+    truth.delays[:, 1:] += 30 * (kind == "another delay")
+    truth.gains[:, 1:] *= 10 ** (-down_db / 20)
+    np.save("h.npy", truth.response(truth.rising))
+    taps = ob.draw_channels(4, fft_size=128, subcarrier_order="rising", **RESPONSE)
+    assert truth.worst_miss(taps) < 5e-3
+
+
+def test_a_user_who_is_mostly_noise_is_refused():
+    truth = truth_of(2, 3)
+    truth.gains[:, 2] *= 0.01
+    H = truth.response(truth.rising)
+    np.save("h.npy", H + 0.01 * gaussian(truth.rng, *H.shape))
+    with pytest.raises(ValueError, match="for one user.*--user-indices"):
+        ob.draw_channels(1, fft_size=128, subcarrier_order="rising", **RESPONSE)
+
+
+def test_a_band_off_centre_is_refused_and_a_range_of_it_runs():
+    truth = truth_of(2, 3)
+    np.save("h.npy", truth.response(truth.rising) * (truth.rising > -10) * (truth.rising < 60))
+    link = RESPONSE | {"fft_size": 128, "subcarrier_order": "rising"}
+    with pytest.raises(ValueError, match="off centre.*from 55 to 123"):
+        ob.draw_channels(1, **link)
+    taps = ob.draw_channels(2, subcarrier="55:123", carriers=60, **link)
+    found, wanted = np.fft.fft(taps, 128, 1)[:, -30:], truth.response(np.r_[-5:25])
+    assert np.allclose(abs(np.moveaxis(found, 1, 3)), abs(wanted), atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("knowledge", "share"),
+    [
+        ({"csi_error": 0.02}, 0.02),
+        ({"uplink_snr_db": 0, "estimator": "ls"}, 1 / 5),  # 4 pilots for each tap
+        ({"uplink_snr_db": 0, "estimator": "lmmse"}, 1 / 5),
+    ],
+)
+def test_the_base_stations_error_follows_the_power_on_the_carriers(knowledge, share):
+    truth = truth_of(10, 3)
+    np.save("h.npy", truth.measured(np.r_[-38:38]))
+    link = RESPONSE | knowledge | {"fft_size": 128, "subcarrier_order": "rising"}
+    taps = [ob.draw_channels(10, known=known, **link) for known in (False, True)]
+    assert np.sum(abs(taps[0]) ** 2) > 2 * 10 * 4 * 16  # the fit does invent power
+    true, known = (np.fft.fft(each, 128, axis=1)[:, CARRIERS] for each in taps)
+    alike = abs(np.vdot(known, true)) ** 2 / np.vdot(known, known).real / np.vdot(true, true).real
+    assert 1 - alike == pytest.approx(share, rel=0.1)
+
+
+def test_the_leakage_at_the_users_is_that_of_the_paths():
+    truth = truth_of(3, 3)
+    np.savez("p.npz", a=truth.gains, tau=truth.delays / 1e6)
+    line = (
+        "--channel p.npz --axes frame,user,antenna,path --sample-rate 1e6 --fft-size 128 --taps 8 "
+        "--method zf-ob --snr 9 --frames 3 --frame-length 20 --normalize none"
+    )
+    response, powers = truth.response(np.fft.fftfreq(128, 1 / 128)), np.zeros(128)
+    for H in response:
+        S = np.exp(0.25j * np.pi * truth.rng.integers(8, size=(40, 74, 4, 1)))
+        spectra = np.zeros((40, 128, 16), complex)
+        spectra[:, CARRIERS] = (np.linalg.pinv(np.moveaxis(H, 2, 0)[CARRIERS]) @ S)[..., 0]
+        x = np.fft.ifft(spectra, axis=1)
+        sent = np.fft.fft(np.sign(x.real) + 1j * np.sign(x.imag), axis=1)
+        powers += np.mean(abs(np.einsum("knb,tbn->tkb", H, sent)) ** 2, axis=(0, 1))
+    wanted = 10 * np.log10(np.delete(powers, CARRIERS).mean() / powers[CARRIERS].mean())
+    for report in (cli_json(f"sweep {line}")["points"][0], cli_json(f"link {line}")):
+        assert report["leakage_users_db"] == pytest.approx(wanted, abs=0.2)
+
+
+def test_a_sweeps_miss_is_of_its_own_frames():
+    truth = truth_of(300, 3)
+    H = truth.response(truth.rising)
+    H[7] += 0.1 * gaussian(truth.rng, *H[7].shape)
+    np.save("h.npy", H)
+    link = RESPONSE | {"fft_size": 128, "method": "zf", "snr": 5}
+    results = [sweep.run(sweep.Scenario(frames=frames, **link)) for frames in (2, 9, 2)]
+    short, long, again = (result.data["channel_reading"]["fit_misses"] for result in results)
+    assert short == again < 1e-3 < long
+
+
+def gain_db(**link):
+    """What normalize=mean divides by."""
+    scaled, raw = (ob.draw_channels(1, normalize=how, **link) for how in ("mean", "none"))
+    return 10 * np.log10(np.sum(abs(raw) ** 2) / np.sum(abs(scaled) ** 2))
+
+
+def with_path_loss(*shape):
+    rng = np.random.default_rng(0)
+    distances = np.hypot(np.hypot(*rng.uniform(-250, 250, (2, *shape[:-1], 1))), 10)
+    return gaussian(rng, *shape) * distances**-1.75
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_the_mean_power_is_exact(order):
+    H = with_path_loss(3000, 30, 8)
+    H[::7] = H[:, 3] = 0
+    H = np.asarray(H, order=order)
+    np.save("h.npy", H)
+    link = {"channel": "h.npy", "axes": "frame,user,antenna"}
+    frames = H[H.any(axis=(1, 2))]
+    for settings, entries in [
+        ({}, frames),
+        ({"users": 2}, H[H.any(axis=2)]),
+        ({"user_indices": "3,9,4", "antenna_indices": "2:5"}, frames[:, [3, 9, 4], 2:6]),
+        ({"axes": "user,subcarrier,antenna", "subcarrier": "5:9", "users": 2}, frames[:, 5:10]),
+    ]:
+        wanted = 10 * np.log10(np.mean(abs(entries) ** 2))
+        assert gain_db(**link | settings) == pytest.approx(wanted, abs=1e-4)
+
+
+def test_a_mean_power_from_a_part_of_the_file_states_its_uncertainty(monkeypatch, caplog):
+    monkeypatch.setattr(mean_power, "_BLOCK_SECONDS", 1e-4)
+    monkeypatch.setattr(mean_power, "_MOST_SECONDS", 0.02)
+    np.save("h.npy", H := with_path_loss(200_000, 8))
+    link = {"channel": "h.npy", "axes": "user,antenna", "users": 2}
+    error_db = gain_db(**link) - 10 * np.log10(np.mean(abs(H) ** 2))
+    result = sweep.run(sweep.Scenario(method="zf", snr=5, frames=1, **link))
+    stated_db = result.data["channel_reading"]["mean_gain_uncertainty_db"]
+    assert 0 < abs(error_db) < stated_db < 1
+    assert f"within about {stated_db:.2f} dB" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "words"), [("u1,u2,u3\n", "line 2"), ("", "--header yes or no")]
+)
+def test_a_blank_first_cell_is_no_header(header, words):
+    Path("l.csv").write_text(f"{header},1,2\n3,4,5\n6,7,0\n1,3,5\n")
+    line = "precode --channel rayleigh --users 3 --antennas 32 --labels l.csv --out x.npy"
+    assert words in cli(line, status=2).stderr
+
+
+def test_tdl_on_the_nearest_taps_gets_a_note():
+    link = {"channel": "tdl-a", "delay_spread": 1e-7, "sample_rate": 3e7, "fft_size": 64}
+    link |= {"users": 2, "antennas": 8, "method": "zf", "snr": 5, "frames": 1}
+    for band_limited in (None, True):
+        notes = sweep.run(sweep.Scenario(band_limited=band_limited, **link)).notes
+        assert any("nearest tap" in note for note in notes) == (not band_limited)
