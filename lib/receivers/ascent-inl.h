@@ -58,9 +58,9 @@ inline double error_variance(const Evaluation& peak, Unknown unknown) {
   return solved(damped_information(peak, 0), unit, kShape)[unknown];
 }
 
-inline Values scoring_step(const Evaluation& from, double damping, bool fits_shape) {
+inline Values scoring_step(const Evaluation& from, double damping, size_t unknowns) {
   const Matrix information = damped_information(from, damping);
-  if (!fits_shape) return solved(information, from.gradient, kShape);
+  if (unknowns < kUnknowns) return solved(information, from.gradient, unknowns);
   const Values step = solved(information, from.gradient, kUnknowns);
   const double shape = from.at[kShape] + step[kShape];
   if (shape >= 0 && shape <= kMostShape) return step;
@@ -84,17 +84,20 @@ inline Values with_idle_refitted(const Evaluation& from, size_t window) {
 }
 
 // On the pilots and the first `window` data symbols. The pilots alone are too few for the shape.
-inline Evaluation ascend(Posterior& posterior, const Values& start, size_t window, int most_steps) {
+// Only the first `unknowns` move.
+inline Evaluation ascend(Posterior& posterior, const Values& start, size_t window, int most_steps,
+                         size_t unknowns = kUnknowns) {
   constexpr double kLeastRise = 0.01;  // in nats: such a step is a seventh of the error's deviation
   constexpr double kLeastDamping = 1e-4;
   constexpr double kDampingFactor = 5;
   constexpr double kMostLogStep = 1;
+  if (!window) unknowns = std::min<size_t>(unknowns, kShape);
   Evaluation best = posterior.evaluate(start, window);
   if (best.idle_count > 0) best = posterior.evaluate(with_idle_refitted(best, window), window);
   double damping = 1;
   bool has_failed = false;
   for (int steps = 0; steps < most_steps;) {
-    const Values step = scoring_step(best, damping, window > 0);
+    const Values step = scoring_step(best, damping, unknowns);
     double expected_rise = 0;
     for (size_t a = 0; a < kUnknowns; ++a) expected_rise += best.gradient[a] * step[a] / 2;
     if (!(expected_rise > kLeastRise)) {

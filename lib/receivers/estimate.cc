@@ -5,6 +5,8 @@
 //
 // If that peak fits the pilots poorly, the data have pulled it away from them. The search is then
 // run again with a model that allows idle symbols, and the more probable of the two is taken.
+// Data that are not random can fit a wrong gain better than the true one. So if the result still
+// contradicts the pilots, it is found once more with the pilots' own gain and noise.
 #include "receivers/estimate.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -52,12 +54,14 @@ class Estimator {
     const double scale = frame_.read(samples, pilots, user);
     if (scale == 0) return {0, 0, 0, 1, 1};
     PilotPeaks of_pilots = pilot_search_.run();
+    if (const auto peak = peak_of_repeats(of_pilots)) return as_estimate(*peak, scale);
     const Evaluation all_active = highest_peak(of_pilots);
     if (fits_pilots(all_active.at, of_pilots)) return as_estimate(all_active, scale);
     for (Candidate& peak : of_pilots.peaks) peak.at = with_idle(peak.at);
     const Evaluation some_idle = highest_peak(of_pilots);
-    return as_estimate(some_idle.value > all_active.value + kClearly ? some_idle : all_active,
-                       scale);
+    const Evaluation& peak = some_idle.value > all_active.value + kClearly ? some_idle : all_active;
+    if (!contradicts_pilots(peak.at, of_pilots)) return as_estimate(peak, scale);
+    return as_estimate(peak_with_pilots_sizes(of_pilots), scale);
   }
 
  private:
@@ -72,7 +76,24 @@ class Estimator {
       }
     }
     for (const Candidate& start : harmonic_starts(of_pilots)) climb(start.at, searched_);
+    for (const Candidate& start : starts_past_idle(of_pilots)) climb(start.at, searched_);
     return best();
+  }
+
+  // QAM data that repeat fit a wrong slope as well as the true one, as that spreads them over more
+  // points. But their repeats show the slope, and the pilots can then give all the rest.
+  std::optional<Evaluation> peak_of_repeats(const PilotPeaks& of_pilots) {
+    constexpr double kTolerance = 0.5;  // in radians, over the frame
+    const auto slope = alphabet_.has_levels() ? slope_of_repeats(frame_) : std::nullopt;
+    const double slack = kTolerance / double(frame_.data);
+    if (!slope || *slope < of_pilots.least_slope - slack || *slope > of_pilots.most_slope + slack)
+      return {};
+    Values at = of_pilots.peaks.front().at;
+    at[kSlope] = *slope;
+    const Evaluation refined = ascend(posterior_, at, frame_.data, kLastSteps);
+    const bool keeps_slope = std::abs(refined.at[kSlope] - *slope) < slack / 10;
+    if (keeps_slope && !contradicts_pilots(refined.at, of_pilots)) return refined;
+    return posterior_.evaluate(at, 0);
   }
 
   // Whether the pilots alone would give about these values.
@@ -82,6 +103,32 @@ class Estimator {
     const Values& own = of_pilots.peaks.front().at;
     if (at[kLogGain] < own[kLogGain] - kMostShrinking) return false;
     return posterior_.evaluate(at, 0).value > posterior_.evaluate(own, 0).value - kMostLoss;
+  }
+
+  // Whether the pilots arrive far from where these values put them, and no noise explains that.
+  bool contradicts_pilots(Values at, const PilotPeaks& of_pilots) {
+    constexpr double kMostError = 0.3;  // of the complex gain, relative to the pilots' own
+    constexpr double kMostLoss = 10;    // in nats
+    const Values& own = of_pilots.peaks.front().at;
+    const auto ratio = std::polar(std::exp(at[kLogGain] - own[kLogGain]), at[kPhase] - own[kPhase]);
+    if (std::abs(ratio - 1.0) < kMostError) return false;
+    double most_probable = posterior_.evaluate(at, 0).value;
+    for (at[kLogNoise] = own[kLogNoise]; at[kLogNoise] < own[kLogGain] + 1; at[kLogNoise] += 0.4)
+      most_probable = std::max(most_probable, posterior_.evaluate(at, 0).value);
+    return most_probable < posterior_.evaluate(own, 0).value - kMostLoss;
+  }
+
+  // The data only move the angles. A window that would contradict the pilots ends the climb.
+  Evaluation peak_with_pilots_sizes(const PilotPeaks& of_pilots) {
+    constexpr size_t kFirstWindow = 16;
+    Evaluation peak = ascend(posterior_, of_pilots.peaks.front().at, 0, kStepsOnTheWay);
+    for (size_t window = 0; window < frame_.data;) {
+      window = std::min(std::max(window * kGrowth, kFirstWindow), frame_.data);
+      const Evaluation next = ascend(posterior_, peak.at, window, kLastSteps, kLogGain);
+      if (contradicts_pilots(next.at, of_pilots)) break;
+      peak = next;
+    }
+    return peak;
   }
 
   // A first guess: half of the data are idle, with some leakage from the other users' symbols.
@@ -97,22 +144,42 @@ class Estimator {
   std::vector<Candidate> scanned_starts(const Values& on_pilots) {
     constexpr size_t kMostStarts = 3;
     constexpr double kMargin = 5;  // in nats
-    std::vector<Candidate> starts = scan_slopes(on_pilots);
-    for (const Candidate& start : scan_slopes(with_first_overshoot(on_pilots)))
+    std::vector<Candidate> starts = scan_slopes(on_pilots, first_window_);
+    for (const Candidate& start : scan_slopes(with_first_overshoot(on_pilots), first_window_))
       starts.push_back(start);
     keep_best(starts, kMostStarts, kMargin);
     return starts;
   }
 
-  // The peaks of the first window's posterior along the slope.
-  std::vector<Candidate> scan_slopes(Values at) {
+  // The first windows may be all idle, and show nothing of the slope. So a frame with many idle
+  // symbols has its slopes scanned on all its data.
+  std::vector<Candidate> starts_past_idle(const PilotPeaks& of_pilots) {
+    constexpr double kManyIdle = 0.1;
+    constexpr size_t kMostStarts = 4;
+    if (best().at[kIdleShare] < kManyIdle) return {};
+    Values at = ascend(posterior_, of_pilots.peaks.front().at, 0, kStepsOnTheWay).at;
+    at[kIdleShare] = best().at[kIdleShare];
+    at[kIdleVariance] = best().at[kIdleVariance];
+    std::vector<Candidate> starts = scan_slopes(at, searched_);
+    keep_best(starts, kMostStarts, HUGE_VAL);
+    if (!alphabet_.has_levels()) return starts;
+    std::vector<Candidate> with_overshoot = scan_slopes(with_first_overshoot(at), searched_);
+    keep_best(with_overshoot, kMostStarts, HUGE_VAL);
+    starts.insert(starts.end(), with_overshoot.begin(), with_overshoot.end());
+    return starts;
+  }
+
+  // The peaks along the slope of the posterior on the first `window` data symbols.
+  std::vector<Candidate> scan_slopes(Values at, size_t window) {
+    constexpr double kMostWork = 1e7;  // slopes to each side, times symbols
     constexpr double kDeviations = 4;  // of the pilots' slope, that are scanned to each side
     const double middle = at[kSlope];
     // A few pilots may show too little noise, which would make the scan too narrow and too strict.
     at[kLogNoise] = std::max(at[kLogNoise], std::log(posterior_.typical_variance) / 2);
-    const double span = kDeviations / std::sqrt(posterior_.evaluate(at, 0).certain[kSlope][kSlope]);
-    const auto [first_place, last_place] = frame_.extent(first_window_);
+    double span = kDeviations / std::sqrt(posterior_.evaluate(at, 0).certain[kSlope][kSlope]);
+    const auto [first_place, last_place] = frame_.extent(window);
     const double step = peak_width(at) / std::max(-first_place, last_place);
+    span = std::min(span, step * kMostWork / double(window));
     const int steps_down =
         int(std::clamp(at[kSlope] - frame_.layout.least_slope, 0.0, span) / step);
     const int steps_up = int(std::clamp(frame_.layout.most_slope - at[kSlope], 0.0, span) / step);
@@ -121,7 +188,7 @@ class Estimator {
     std::vector<double> scores;
     for (int n = -steps_down; n <= steps_up; ++n) {
       at[kSlope] = middle + n * step;
-      scores.push_back(posterior_.evaluate(at, first_window_).value);
+      scores.push_back(posterior_.evaluate(at, window).value);
       tried.push_back({at, scores.back()});
     }
     for (size_t i = 0; i < tried.size(); ++i)
@@ -191,7 +258,8 @@ class Estimator {
     constexpr double kMargin = 7;  // in nats
     if (!alphabet_.has_levels()) return likely_sizes_on_circle();
     Values at = on_pilots;
-    at[kOffset] = best().at[kOffset];
+    for (size_t value : {size_t(kOffset), size_t(kIdleShare), size_t(kIdleVariance)})
+      at[value] = best().at[value];
     // With a wrong phase, the best peak has far more noise than the pilots show.
     at[kLogNoise] = std::min(best().at[kLogNoise], at[kLogNoise] + allowance);
     std::vector<Candidate> sizes;

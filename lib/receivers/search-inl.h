@@ -83,6 +83,26 @@ inline std::complex<double> pilot_correlation(const UserFrame& frame, double slo
   return {sum(sums.re), sum(sums.im)};
 }
 
+// The slope, if the flat link's data repeat every few symbols, as a run of one byte does.
+inline std::optional<double> slope_of_repeats(const UserFrame& frame) {
+  constexpr size_t kFirstLag = 4, kLagFactor = 4;  // four symbols of any QAM hold whole bytes
+  constexpr size_t kLeastData = 64;
+  constexpr double kLeastLikeness = 0.6;
+  if (frame.layout.fft_size || frame.data < kLeastData) return {};
+  double slope = 0;
+  for (size_t lag = kFirstLag; 2 * lag <= frame.data; lag *= kLagFactor) {
+    std::complex<double> product = 0;
+    double power = 0;
+    for (size_t i = frame.data_start; i + lag < frame.data_start + frame.data; ++i) {
+      product += frame.samples.at(i + lag) * conj(frame.samples.at(i));
+      power += (std::norm(frame.samples.at(i + lag)) + std::norm(frame.samples.at(i))) / 2;
+    }
+    if (!(std::abs(product) > kLeastLikeness * power)) return {};
+    slope += std::remainder(std::arg(product) - slope * double(lag), kTwoPi) / double(lag);
+  }
+  return slope;
+}
+
 struct PilotPeaks {
   std::vector<Candidate> peaks;
   double least_slope, most_slope;  // the pilots rule out all slopes beyond these

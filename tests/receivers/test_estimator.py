@@ -207,6 +207,43 @@ def test_idle_symbols_leave_the_others_right(order, snr_db, share, leak, length)
     assert np.mean(errors**2) < 2 * 10 ** (-snr_db / 10)
 
 
+def heard_through_noise(S, order, snr_db):
+    """(frames, symbols) that begin with pilots, each frame with its own phase and offset."""
+    rng = np.random.default_rng(2)
+    S[:, :PILOTS] = ob.downlink_pilots(0, order, PILOTS)
+    noise = rng.normal(size=(*S.shape, 2)) @ [1, 1j] * 10 ** (-snr_db / 20) / 2**0.5
+    turns = rng.random((len(S), 1)) + rng.uniform(-5e-4, 5e-4, (len(S), 1)) * np.arange(S.shape[1])
+    y = ((S + noise) * np.exp(2j * np.pi * turns)).reshape(-1, 1).astype(np.complex64)
+    block = ob.pilot_receiver(1, order, S.shape[1], PILOTS, max_cfo=5e-4)
+    return Rig(block, y).go(10_000).output().reshape(len(S), -1)
+
+
+@pytest.mark.parametrize(("order", "snr_db"), [("16qam", 25), ("64qam", 30)])
+def test_data_that_begin_late_in_a_frame_come_out_right(order, snr_db):
+    constellation = constellation_of(order)
+    labels = np.random.default_rng(1).integers(constellation.order, size=(30, 1000))
+    heard = heard_through_noise(constellation.points[labels] * (np.r_[:1000] >= 700), order, snr_db)
+    assert np.mean(constellation.decide(heard[:, -300:]) != labels[:, -300:]) < 0.01
+
+
+@pytest.mark.parametrize("label", [0, 1, 5, 15])
+@pytest.mark.parametrize("length", [100, 1000])
+def test_a_run_of_one_qam_symbol_comes_out_right(label, length):
+    constellation = constellation_of("16qam")
+    heard = heard_through_noise(np.full((30, length), constellation.points[label]), "16qam", 19)
+    assert np.mean(constellation.decide(heard) != label) < 0.01
+
+
+@pytest.mark.parametrize(("order", "label", "factor"), [("16qam", 15, 0.83), ("64qam", 7, 1.15)])
+def test_a_run_that_the_precoder_has_moved_keeps_its_offset(order, label, factor):
+    """Overshoot moves 16-QAM's pilots outwards, and the outer points of any QAM."""
+    constellation = constellation_of(order)
+    point = constellation.points[label]
+    moved = factor * point if factor < 1 else factor * point.real + 1j * point.imag
+    heard = heard_through_noise(np.full((30, 1000), moved), order, 26)
+    assert np.mean(constellation.decide(heard) != label) < 0.01
+
+
 def test_a_tone_spoils_only_its_own_carrier():
     rng, points = np.random.default_rng(0), constellation_of("16qam").points
     S = points[rng.integers(16, size=(5, 280, 1))]

@@ -46,7 +46,7 @@ class Workload:
         channels, labels = link.channels(), draws.labels(link.seed, link.users, link.order)
         frames = []
         for index in range(checks.whole("frames", self.frame_count, 1, 10_000)):
-            [true], [known], *_ = channels.frames(range(index, index + 1))
+            [true], [known], _ = channels.frames(range(index, index + 1))
             symbols = link.constellation.modulate(labels.read(index * length, length))
             frames.append(Frame(true, known, symbols))
         return frames

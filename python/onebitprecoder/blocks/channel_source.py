@@ -93,8 +93,7 @@ class channel_source(Block):
 
     def _tag_frames(self, first_frame: int, starts: range) -> None:
         self._channels.csi_error = self.current(self._csi_error)
-        frames = range(first_frame, first_frame + len(starts))
-        true, known, motions, _ = self._channels.frames(frames)
+        true, known, motions = self._channels.frames(range(first_frame, first_frame + len(starts)))
         for index, start in enumerate(starts):
             self.tag(CHANNEL, encode_channel(known[index]), max(start, 0))
             if true is not known:
