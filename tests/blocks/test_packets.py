@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 import pytest
 from flowgraphs import Gate, Rig, source, tag
-from gnuradio import blocks, gr, pdu
+from gnuradio import blocks, channels, digital, gr, pdu
 from gnuradio import onebitprecoder as ob
 from gnuradio.onebitprecoder.signals import constellation_of
 from support import gaussian
@@ -259,3 +259,41 @@ def test_a_length_that_is_a_sample_short_loses_no_ofdm_symbol_and_one_of_0_is_no
     rig = Rig(ob.ofdm_demodulator(1, 64, 50, 16), np.ones((479, 1), complex), tags).go()
     assert len(rig.output()) == 6 * 50
     assert "only 79 of its 80" in caplog.text
+
+
+def bytes_through(*chain):
+    data = np.random.default_rng(0).integers(256, size=23 * 40).tolist()
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    top.connect(blocks.vector_source_b(data), *chain, sink)
+    ob.run(top)
+    return bytes(data), bytes(sink.data())
+
+
+def test_a_scrambler_of_bytes_counts_behind_a_stock_repacker():
+    sent, heard = bytes_through(
+        ob.scrambler(1, "256qam", 92),
+        blocks.packed_to_unpacked_bb(2, gr.GR_MSB_FIRST),
+        *(
+            ob.psk_mapper(1, 4),
+            ob.pilot_inserter(1, 4),
+            ob.pilot_receiver(1, 4),
+            ob.psk_slicer(1, 4),
+        ),
+        blocks.unpacked_to_packed_bb(2, gr.GR_MSB_FIRST),
+        ob.scrambler(1, "256qam", 92),
+    )
+    assert heard == sent
+
+
+def test_a_detector_overrules_markers_that_a_channels_delay_has_left_behind():
+    inserter = ob.pilot_inserter(1, 4, 124, 32)
+    pilots = inserter.pilots[:, 0].tolist()
+    sent, heard = bytes_through(
+        blocks.packed_to_unpacked_bb(2, gr.GR_MSB_FIRST),
+        *(ob.psk_mapper(1, 4), inserter, channels.channel_model(0.02)),
+        digital.corr_est_cc(pilots, 1, 1, 0.8, digital.THRESHOLD_ABSOLUTE),
+        ob.pilot_receiver(1, 4, 124, 32, start_key="phase_est", wait=True),
+        ob.psk_slicer(1, 4),
+        blocks.unpacked_to_packed_bb(2, gr.GR_MSB_FIRST),
+    )
+    assert sent[23:-23] in heard

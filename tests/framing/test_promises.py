@@ -12,6 +12,7 @@ import pytest
 from gnuradio import onebitprecoder as ob
 from gnuradio.onebitprecoder.blocks.runtime.tags import Tags
 from gnuradio.onebitprecoder.framing import Tag
+from gnuradio.onebitprecoder.framing.frames import ReceivedFrame
 from gnuradio.onebitprecoder.signals import constellation_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -351,7 +352,7 @@ def test_the_decoder_follows_a_first_start_tag_that_comes_late(air):
 
 def test_a_decoder_that_begins_inside_a_receivers_frame_warns():
     decoder = Driven("ldpc_decoder")
-    decoder(Stream(np.ones((62, 2), np.float32), [(14, "frame_size", PAYLOAD)]))
+    decoder(Stream(np.ones((62, 2), np.float32), [(14, "frame_size", ReceivedFrame(PAYLOAD, 0))]))
     assert "begin 14 items into" in decoder.warnings[0]
 
 
@@ -360,3 +361,14 @@ def test_a_slip_in_the_first_frame_loses_no_codeword():
     on_air = over_a_radio(sent(stream, "pilots", is_coded=True))
     received = Receivers("pilots", is_coded=True, start_key="sync")(on_air[:28] + on_air[29:])
     assert len(received.items) == 120
+
+
+@pytest.mark.parametrize("air", AIR)
+def test_a_channel_on_items_that_a_restart_drops_holds_for_the_next_packet(air):
+    stream, sender = mapped(data(0, [50, 50, 50], False)), Driven(AIR[air][0])
+    stream.tags.append((80, "channel", ob.channel_tag(0, [[-1.0]]).value))
+    sender(stream[:60])
+    sender.rules.restart()
+    after = sender(stream[70:])
+    [(item, value)] = after.at("channel")
+    assert (item, pmt.c32vector_elements(value)) == (0, [-1])

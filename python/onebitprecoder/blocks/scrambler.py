@@ -10,7 +10,7 @@ from ..logs import log
 from ..signals.bits import bits_per_label
 from .runtime.block import Arrays, Block, byte_port, float_port
 from .runtime.errors import label_prefix
-from .runtime.tags import Tags, marker_in, whole_number
+from .runtime.tags import Tags, marker_in, received_frame_in, whole_number
 
 
 class scrambler(Block):
@@ -66,7 +66,9 @@ class scrambler(Block):
             self._begin_packet(length)
         if BURST_END in tags:
             self._left_in_packet = 1
-        receivers_frame = _whole_number(tags, FRAME_SIZE)
+        receivers_frame = (
+            received_frame_in(tags[FRAME_SIZE][0].value) if FRAME_SIZE in tags else None
+        )
         if receivers_frame and self._upstream.begins_frame(
             self.position, self._into_frame, receivers_frame, self._warn
         ):

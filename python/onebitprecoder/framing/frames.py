@@ -8,14 +8,14 @@ import numpy as np
 
 FRAME_START = "frame_start"  # on the first pilot of a frame, or the first sample of an OFDM symbol
 CODEWORD_START = "codeword_start"  # the same for a codeword, which may begin anywhere in a frame
-FRAME_SIZE = "frame_size"  # on the first item of a receiver's frame: the items of a whole one
+FRAME_SIZE = "frame_size"  # on the first item of a receiver's frame; its value is a ReceivedFrame
 CHANGED = "setting_changed"  # its value is when the change was asked for, by time.monotonic()
 REWIND = "rewind"
 BURST_START, BURST_END = "tx_sob", "tx_eob"
 
 
 class Tag(NamedTuple):
-    """The rules read only two kinds of value: a length or a size as an int, and a Marker."""
+    """The rules read three kinds of value: a length as an int, a Marker and a ReceivedFrame."""
 
     key: Any
     value: Any
@@ -35,9 +35,19 @@ class Marker(NamedTuple):
     is_inside_packet: bool = False  # whether it goes on with an earlier frame's packet
 
 
+class ReceivedFrame(NamedTuple):
+    """The value of the tag that a receiver puts on the first item of each frame."""
+
+    size: int  # the output items of a whole frame
+    first_item: int  # the output items before this frame
+
+
 @dataclass
 class Frame:
-    """A frame of input items, or a part of one."""
+    """A frame of input items, or a part of one.
+
+    One with no items gives no output. It stands for items that were dropped, or a burst's end.
+    """
 
     items: np.ndarray  # (n, width)
     tags: dict[int, Any] = field(default_factory=dict)  # ItemTags, by their item in this frame

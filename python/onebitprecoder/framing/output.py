@@ -24,6 +24,11 @@ class Output:
     def __len__(self) -> int:
         return self._added - self._taken
 
+    @property
+    def added(self) -> int:
+        """All the items so far, taken or not."""
+        return self._added
+
     def take(self, most: int) -> tuple[np.ndarray, list[PlacedTag]]:
         """At least one item must wait. The tags' items are counted from the first that is taken."""
         pieces, room = [], min(most, len(self))

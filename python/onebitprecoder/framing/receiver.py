@@ -13,6 +13,7 @@ from .frames import (
     Frame,
     ItemTags,
     Marker,
+    ReceivedFrame,
     Tag,
 )
 from .rules import Framing
@@ -34,8 +35,10 @@ class Receiver(Framing):
 
     A frame that a start tag cuts short is kept if at least half of it came. So a slip or a false
     tag leaves the number of frames as it was, unless it halves a frame exactly.
-    `takes_short_frames` keeps every frame outside
-    packets, however short.
+    `takes_short_frames` keeps every frame outside packets, however short.
+
+    A detector that sets `start_key` tags overrules the markers, as a channel's delay leaves those
+    behind. A marker then counts only on an item that begins a frame anyway.
     """
 
     converter: ReceiversConverter
@@ -63,6 +66,8 @@ class Receiver(Framing):
         self._each_frame = each_frame
         self._takes_short_frames = takes_short_frames
         self._has_met_marker = self._has_met_start = False
+        self._has_detector = start_key != marker_key
+        self._follows_detector = self._has_detector and self._waits
         self._awaited_keys = self._keys_awaited_after_restart()
 
     def _clear(self) -> None:
@@ -84,7 +89,10 @@ class Receiver(Framing):
     # From items to frames.
 
     def _marker_in(self, tags: ItemTags) -> Marker | None:
-        """A start tag that a user or a stock block has set is no marker."""
+        """Of the next item. A start tag that a user or a stock block has set is no marker."""
+        is_between_starts = self.held_count or self._awaited_keys
+        if self._follows_detector and is_between_starts and self._start_key not in tags:
+            return None
         values = [tag.value for tag in tags.get(self._marker_key, ())]
         return next((value for value in reversed(values) if isinstance(value, Marker)), None)
 
@@ -95,6 +103,7 @@ class Receiver(Framing):
                     f"the sender has {marker.layout}, but this block has {self._layout}"
                 )
             self._has_met_marker = True
+        self._follows_detector |= self._has_detector and self._start_key in tags
         self._has_met_start |= marker is not None or self._start_key in tags
         super()._read_tags(tags)
         if self._each_frame and self._has_begun and self._awaited_keys and self.length_key in tags:
@@ -114,7 +123,7 @@ class Receiver(Framing):
         return 0 if length % self.frame_size else length
 
     def _begins_frame(self, tags: ItemTags) -> bool:
-        if self._has_met_marker and self._start_key == self._marker_key:
+        if self._has_met_marker and not self._has_detector:
             return self._marker_in(tags) is not None  # any other tag with that key is false
         return self._marker_in(tags) is not None or super()._begins_frame(tags)
 
@@ -123,8 +132,7 @@ class Receiver(Framing):
 
     def _new_frame(self, tags: ItemTags) -> Frame:
         frame = super()._new_frame(tags)
-        has_detector = self._start_key != self._marker_key
-        frame.follows_start_tags = has_detector or self._has_met_start or FRAME_SIZE in tags
+        frame.follows_start_tags = self._has_detector or self._has_met_start or FRAME_SIZE in tags
         if marker := self._marker_in(tags):
             frame.marker, frame.size = marker, self.converter.framed_length(marker.payload)
             frame.is_in_packet |= bool(marker.packet or marker.is_inside_packet)
@@ -159,21 +167,28 @@ class Receiver(Framing):
             frame.items = frame.items[:0]
         else:
             self._warn_of_damage(frame)
+        self._warn_of_frames_before_packets(frame)
+        self._count_into_packet(frame)
+        self._has_begun = True
+        if self._each_frame and not (self._left_in_packet or self._payload_left):
+            self._awaited_keys = {self._start_key}
+
+    def _warn_of_frames_before_packets(self, frame: Frame) -> None:
         if self._each_frame and frame.packet and self._has_begun and not self._is_in_packets:
             self.converter.warn(
                 f"a packet begins at item {frame.position}, but the frames before it had no length "
                 "tag. Stock blocks that need one die of that; their start tags may have been false"
             )
+
+    def _count_into_packet(self, frame: Frame) -> None:
+        """A frame that was cut short counts as a whole one if it is kept, and else as none."""
         if frame.marker:
             self._follow_marked_packet(frame, frame.marker)
-        if frame.is_cut and self._left_in_packet:  # the packet goes on as if whole frames had come
+        if frame.is_cut and self._left_in_packet:
             self._left_in_packet = frame.left_in_packet - (frame.size if len(frame) else 0)
             self._new_packet = 0 if len(frame) else frame.packet
         if frame.is_in_packet or (frame.marker and len(frame)):
             self._is_in_packets = frame.is_in_packet
-        self._has_begun = True
-        if self._each_frame and not (self._left_in_packet or self._payload_left):
-            self._awaited_keys = {self._start_key}
 
     def _follow_marked_packet(self, frame: Frame, marker: Marker) -> None:
         if not marker.is_inside_packet:
@@ -214,5 +229,5 @@ class Receiver(Framing):
             items = np.pad(items, ((0, payload - len(items)), (0, 0)))  # later frames stay in place
         if not frame.follows_start_tags:  # it only counts, as the blocks behind it can too
             return Converted(items, converted.tags)
-        whole_size = Tag(FRAME_SIZE, self.converter.stretched(self.frame_size))
-        return Converted(items, [*converted.tags, (0, whole_size)])
+        received = ReceivedFrame(self.converter.stretched(self.frame_size), self.output.added)
+        return Converted(items, [*converted.tags, (0, Tag(FRAME_SIZE, received))])

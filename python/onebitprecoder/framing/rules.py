@@ -17,8 +17,10 @@ from .frames import (
     Converter,
     Frame,
     ItemTags,
+    ReceivedFrame,
 )
 from .output import Output
+from .standing import StandingTags
 from .upstream import UpstreamFrames
 
 _NO_TAGS: ItemTags = {}
@@ -56,6 +58,7 @@ class Framing:
         self._is_mid_stream = False  # whether items have come, and no finish() since
         self._is_in_packets = False  # whether the latest frame belonged to a packet
         self._awaited_keys: set[str] = set()  # if any, items are dropped until one of these comes
+        self._standing = StandingTags()
         self._clear()
 
     def _clear(self) -> None:
@@ -117,6 +120,8 @@ class Framing:
     def restart(self) -> None:
         """Items and tags have been dropped before and behind this block, as at lock()."""
         had_items = self.held_count or len(self.output)
+        if self._frame is not None:
+            self._standing.keep_from(self._frame)
         self._clear()
         self._awaited_keys = self._keys_awaited_after_restart()
         if self._awaited_keys and self._is_mid_stream:
@@ -141,6 +146,7 @@ class Framing:
                 "those were not sent on"
             )
         self._is_in_packets = self._is_mid_stream = False
+        self._standing = StandingTags()
         self._clear()
 
     # What Sender and Receiver may change.
@@ -166,9 +172,11 @@ class Framing:
         """Whether a frame of a receiver upstream begins here, and with it one of these."""
         if FRAME_SIZE not in tags or not self.follows_upstream:
             return False
-        size = tags[FRAME_SIZE][0].value
+        frame = tags[FRAME_SIZE][0].value
+        if not isinstance(frame, ReceivedFrame):  # some other block has a tag of that name
+            return False
         warn = self.converter.warn if self.must_keep_count else None
-        return self._upstream.begins_frame(self.position, self.held_count, size, warn)
+        return self._upstream.begins_frame(self.position, self.held_count, frame, warn)
 
     def _new_frame(self, tags: ItemTags) -> Frame:
         packet, self._new_packet, left = self._new_packet, 0, self._left_in_packet
@@ -263,7 +271,13 @@ class Framing:
 
     def _convert(self) -> None:
         waiting, self._ended_frames = deque(self._ended_frames), []
-        with_items = [frame for frame in waiting if len(frame)]
+        with_items = []
+        for frame in waiting:
+            if len(frame):
+                self._standing.put_on(frame)
+                with_items.append(frame)
+            else:
+                self._standing.keep_from(frame)
         try:
             self._pass_dropped(waiting)
             for converted in self.converter.converted(with_items) if with_items else ():

@@ -2,49 +2,72 @@
 
 from collections.abc import Callable
 
+from .frames import ReceivedFrame
+
 
 class UpstreamFrames:
-    """A receiver tags the first item of each of its frames with the size of a whole one.
+    """A receiver tags the first item of each of its frames with a ReceivedFrame.
 
-    Each such item begins one of the follower's frames, if that size is a multiple of the follower's
-    own `frame_size` and the first such item did. If not, the follower can only count items.
+    Each such item begins one of the follower's frames, if all of these hold:
+
+    - A whole frame of the receiver is a multiple of the follower's own `frame_size`.
+    - The first such item began one of the follower's frames.
+    - The first frame reached the follower with all its items, and no others.
+
+    If not, the follower can only count items.
     """
 
     def __init__(self, frame_size: int) -> None:
         self._frame_size = frame_size
-        self._next_is_due: int | None = None  # a position in the stream
+        self._last: tuple[int, ReceivedFrame] | None = None  # a position here, and its tag
         self._is_aligned: bool | None = None  # None before the first tag
+        self._gets_all_items: bool | None = None  # None before the second
         self._has_warned = False
 
     def begin_packet(self) -> None:
         """The last frame before a packet's start or end may have any length."""
-        self._next_is_due = None
+        self._last = None
 
     def begins_frame(
-        self, position: int, into_frame: int, size: int, warn: Callable[[str], None] | None
+        self,
+        position: int,
+        into_frame: int,
+        frame: ReceivedFrame,
+        warn: Callable[[str], None] | None,
     ) -> bool:
-        """For the item at which a receiver's frame of this size begins.
+        """For the item at which a frame of the receiver begins.
 
         The follower has counted `into_frame` items of its own frame by then.
         """
+        is_multiple = frame.size % self._frame_size == 0
         if self._is_aligned is None:
             # A whole frame with no tag shows that the receiver has only now met a start tag.
-            self._is_aligned = into_frame == 0 or position >= size
-            if warn and not self._is_aligned and size % self._frame_size == 0:
+            self._is_aligned = into_frame == 0 or position >= frame.size
+            if warn and is_multiple and not self._is_aligned:
                 warn(
                     f"the receiver's frames begin {into_frame} items into this block's, so it can "
                     "only count items. That is right behind a header that was removed. But if the "
                     "stream was joined inside a frame, all the data are wrong"
                 )
-        was_short = self._next_is_due not in (None, position)
-        self._next_is_due = position + size
-        if self._is_aligned and size % self._frame_size == 0:
+        was_short = self._follow_to(position, frame)
+        if is_multiple and self._is_aligned and self._gets_all_items is not False:
             return True
         if was_short and warn and not self._has_warned:
             self._has_warned = True
             warn(
                 "a frame of the receiver was cut short, so this block has lost count, and what "
-                "follows may be wrong. It can follow the receiver only if its own frames are the "
-                f"receiver's, of {size} items"
+                "follows may be wrong. It can follow the receiver only if it gets that block's own "
+                f"items, in frames of {frame.size}"
             )
         return False
+
+    def _follow_to(self, position: int, frame: ReceivedFrame) -> bool:
+        """Whether the frame before this one was short."""
+        last, self._last = self._last, (position, frame)
+        if last is None:
+            return False
+        last_position, last_frame = last
+        sent, came = frame.first_item - last_frame.first_item, position - last_position
+        if self._gets_all_items is None:
+            self._gets_all_items = came == sent
+        return (came if self._gets_all_items else sent) != frame.size

@@ -1,6 +1,8 @@
 """Drives the framing rules from GNU Radio's calls. The rules themselves are in framing/."""
 
+import re
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,16 +10,17 @@ import pmt
 
 from ...bindings import Cancelled
 from ...framing import Converted, Frame, Framing, Marker, Receiver, Sender, Tag
-from ...framing.frames import CODEWORD_START, FRAME_SIZE, FRAME_START, PlacedTag
+from ...framing.frames import CODEWORD_START, FRAME_SIZE, FRAME_START, PlacedTag, ReceivedFrame
 from ...logs import log
 from . import Pmt, buffers
 from .block import DONE, Arrays, Block, Port
 from .chunk_size import ChunkSize
 from .errors import finite_prefix
-from .tags import Tags, marker_in, whole_number
+from .tags import Tags, marker_in, received_frame_in, whole_number
 
 PATIENCE_SECONDS = 2.0
-_WARNINGS_IN_FULL = 4  # after so many, only the 8th, the 16th and so on are shown
+_WARNINGS_IN_FULL = 4  # after so many of one kind, only the 8th, the 16th and so on are shown
+_READERS = {FRAME_START: marker_in, CODEWORD_START: marker_in, FRAME_SIZE: received_frame_in}
 
 
 class FramedBlock(Block):
@@ -43,7 +46,7 @@ class FramedBlock(Block):
         self._output_port = ports[0]
         self._new_tags: list[PlacedTag] = []
         self._last_input_at = 0.0
-        self._warnings = 0
+        self._warnings: Counter[str] = Counter()  # by their texts, without the numbers
 
     # What a subclass writes. Converter, in framing/frames.py, explains the second group.
 
@@ -86,17 +89,21 @@ class FramedBlock(Block):
                 self.just_started = False
 
     def warn(self, text: str) -> None:
-        self._warnings += 1
-        if self._warnings <= _WARNINGS_IN_FULL:
+        kind = re.sub(r"\d+", "", text)
+        self._warnings[kind] += 1
+        count = self._warnings[kind]
+        if count <= _WARNINGS_IN_FULL:
             log.warning(f"{self.alias()}: {text}")
-        elif self._warnings.bit_count() == 1:
-            log.warning(f"{self.alias()}: {text} (this block's warning number {self._warnings})")
+        elif count.bit_count() == 1:
+            log.warning(
+                f"{self.alias()}: {text} (this block's warning number {count} of this kind)"
+            )
 
     # What GNU Radio calls.
 
     def started(self) -> None:
         if self.is_new_run:
-            self._warnings = 0
+            self._warnings.clear()
         self.framing.restart()
 
     def stopped(self) -> None:
@@ -161,12 +168,12 @@ class FramedBlock(Block):
         """Turns lengths and markers into Python values. Gives the items before any bad length."""
         least = 0 if isinstance(self.framing, Receiver) else 1  # a false header may give a 0
         for item, its_tags in tags.items():
-            for key in its_tags.keys() & {FRAME_START, CODEWORD_START}:
+            for key in its_tags.keys() & _READERS:
                 its_tags[key] = [
-                    Tag(t.key, marker_in(t.value) or t.value, t.srcid) for t in its_tags[key]
+                    Tag(t.key, _READERS[key](t.value) or t.value, t.srcid) for t in its_tags[key]
                 ]
             try:
-                for key in its_tags.keys() & {self.framing.length_key, FRAME_SIZE}:
+                for key in its_tags.keys() & {self.framing.length_key}:
                     its_tags[key] = [
                         Tag(key, whole_number(t.value, key, least)) for t in its_tags[key]
                     ]
@@ -183,6 +190,8 @@ def _as_pmts(tag: Tag) -> tuple[Pmt, Pmt, Pmt]:
         numbers = map(pmt.from_long, (value.payload, value.packet))
         inside = pmt.from_bool(value.is_inside_packet)
         value = pmt.make_tuple(pmt.intern(value.layout), *numbers, inside)
+    elif isinstance(value, ReceivedFrame):
+        value = pmt.make_tuple(*map(pmt.from_long, value))
     elif isinstance(value, int):
         value = pmt.PMT_T if value is True else pmt.from_long(value)
     return (

@@ -17,16 +17,17 @@ from ... import checks
 from ...bindings import native
 from ...channels.fading import Scattering
 from ...channels.motion import Motion
-from ...framing.frames import CODEWORD_START, FRAME_SIZE, FRAME_START, Marker
+from ...framing.frames import CODEWORD_START, FRAME_SIZE, FRAME_START, Marker, ReceivedFrame
+from ...framing.standing import CHANNEL as CHANNEL
+from ...framing.standing import CHANNEL_KEYS as CHANNEL_KEYS
+from ...framing.standing import GAIN as GAIN
+from ...framing.standing import MOTION as MOTION
+from ...framing.standing import RELATIVE_GAINS as RELATIVE_GAINS
+from ...framing.standing import TRUE_CHANNEL as TRUE_CHANNEL
+from ...framing.standing import VARIANCE as VARIANCE
 from . import GrTag, Pmt
 
-CHANNEL = "channel"
-TRUE_CHANNEL = "true_channel"
-GAIN = "gain"  # a QAM user expects this times its symbol
-RELATIVE_GAINS = "relative_gains"  # beside that tag, if the users' gains differ: each one's over it
-VARIANCE = "noise_variance"  # of all in a sample that is not gain * s
 CHECKS_HELD = "checks_held"  # for each user, whether the decoder found a codeword
-MOTION = "channel_motion"  # how the true channel moves on from this item
 # Tags that may come with every frame, however short. A step does not end at them.
 PER_FRAME_KEYS = frozenset(
     [
@@ -41,7 +42,6 @@ PER_FRAME_KEYS = frozenset(
         CHECKS_HELD,
     ]
 )
-CHANNEL_KEYS = (CHANNEL, TRUE_CHANNEL, MOTION)
 
 
 class Tags(dict[str, list[GrTag]]):
@@ -110,6 +110,14 @@ def marker_in(value: Pmt) -> Marker | None:
     if not (pmt.is_integer(payload) and pmt.is_integer(packet)):
         return None
     return Marker(str(layout), pmt.to_long(payload), pmt.to_long(packet), pmt.is_true(inside))
+
+
+def received_frame_in(value: Pmt) -> ReceivedFrame | None:
+    """None for a tag of the same key that some other block has set."""
+    if not (pmt.is_tuple(value) and pmt.length(value) == len(ReceivedFrame._fields)):
+        return None
+    numbers = [pmt.tuple_ref(value, i) for i in range(len(ReceivedFrame._fields))]
+    return ReceivedFrame(*map(pmt.to_long, numbers)) if all(map(pmt.is_integer, numbers)) else None
 
 
 def _key_name(key: Pmt) -> str:
