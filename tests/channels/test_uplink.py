@@ -265,6 +265,33 @@ def test_damage_that_looks_like_noise_gets_a_warning(damage, snr_db, caplog):
     assert bool(caplog.text) == (damage != "none")
 
 
+@pytest.mark.parametrize("offset", [3e-4, 1e-3])
+def test_a_neighbours_leak_is_not_taken_for_a_silent_user(offset, caplog):
+    rng = np.random.default_rng(1)
+    H, turns = gaussian(rng, 4, 16), np.outer(np.arange(64), [1, -1, 0, 1]) * offset
+    pilots = ob.uplink_pilots(4, 64) * np.exp(2j * np.pi * turns)
+    samples = np.r_[pilots @ H, pilots * [1, 1, 0, 1] @ H] + 0.05 * gaussian(rng, 128, 16)
+    found = estimates(ob.channel_estimator(4, 16, 64), samples, (1, 4, 16))
+    assert np.array_equal(found[0][0, 2], found[-1][0, 2])
+    assert "item 64" in caplog.text
+
+
+@pytest.mark.parametrize("length", [32, 64])
+@pytest.mark.parametrize("fault", ["none", "an echo", "one user stops", "one radio is late"])
+def test_damage_to_one_of_many_users_gets_a_warning(fault, length, caplog):
+    rng = np.random.default_rng(1)
+    H, pilots = gaussian(rng, 24, 128), ob.uplink_pilots(24, length)
+    pilots[length // 2 :, 1] *= fault != "one user stops"
+    samples = pilots @ H
+    if fault == "an echo":
+        samples[1:] += 0.2 * pilots[:-1] @ gaussian(rng, 24, 128)
+    if fault == "one radio is late":
+        samples[1:, :4] = samples[:-1, :4].copy()
+    samples += 0.1 * gaussian(rng, length, 128)
+    estimates(ob.channel_estimator(24, 128, length, snr_db=20), samples, (1, 24, 128))
+    assert bool(caplog.text) == (fault != "none")
+
+
 def test_noise_that_was_foreseen_gets_no_warning(caplog):
     H = gaussian(np.random.default_rng(1), 1, 4, 32)
     samples = heard(ob.uplink_pilots(4, 16), H, [0] * 4, 16, noise=1)

@@ -76,11 +76,33 @@ def users_heard(by_lag: np.ndarray, lags: np.ndarray) -> np.ndarray:
     typical = np.median(of_users[stands_out])
     is_above_noise = of_users > noise * threshold(len(lags), len(spare), antennas, _BESIDE_OTHERS)
     is_heard = stands_out | (is_above_noise & (of_users > _MISSING * typical))
+    if len(lags) == 1:
+        is_heard &= ~_is_only_a_leak(own, noise * threshold(1, len(spare), antennas))
     # Early or late pilots leave the lags at one end empty, and put a user into a spare lag.
     noise_peak = _noise_peak(of_spare, of_users.min(), by_lag.shape[1])
     least_stray = _MOST_LEAKAGE * typical * len(lags) if is_heard.all() else _ROUNDING * typical
     stray = _power_beside(spare, own[_power(own).argmax()]).max()
-    return is_heard & (stray <= max(noise_peak, least_stray))
+    is_on_time = stray <= max(noise_peak, least_stray)
+    return is_heard if is_on_time else np.zeros_like(is_heard)
+
+
+def _is_only_a_leak(own: np.ndarray, least_power: float) -> np.ndarray:
+    """(K,) flags for the users' (K, N) lags.
+
+    A carrier offset leaks a user into the lags nearby. So a faint lag is no user if little is left
+    of it without the directions of the far stronger users around it.
+    """
+    powers, antennas = _power(own), own.shape[1]
+    is_leak = np.zeros(len(own), bool)
+    for user in np.flatnonzero(powers < _MOST_LEAKAGE * powers.max()):
+        stronger = np.flatnonzero(_MOST_LEAKAGE * powers > powers[user])
+        nearest = stronger[np.argsort(abs(stronger - user))][: antennas // 2]
+        if len(nearest):
+            directions, _ = np.linalg.qr(own[nearest].T)
+            left = _power(own[user] - own[user] @ directions.conj() @ directions.T)
+            left *= antennas / (antennas - len(nearest))
+            is_leak[user] = left < max(least_power, _MISSING * powers[user])
+    return is_leak
 
 
 def _power(lags: np.ndarray) -> np.ndarray:
@@ -142,6 +164,28 @@ def unexplained_power(left: np.ndarray, taps: np.ndarray) -> float:
         elsewhere = left - left @ directions.conj() @ directions.T
         noise = min(noise, _power(elsewhere).sum() * antennas / (antennas - fitted))
     return powers.sum() - noise if powers.sum() > _OVER_THE_NOISE * noise else 0.0
+
+
+def spilt_share(left: np.ndarray, taps: np.ndarray) -> float:
+    """The largest share of one user's power that shows outside the fit, beyond chance.
+
+    Users' lags lie side by side, so most of what one user spills lands on the others, and only its
+    tail is `left`. That tail is sought in each user's direction, and in the strongest single lag.
+    """
+    lags, antennas = left.shape
+    spare_lags = lags - taps.shape[0] * taps.shape[1]
+    if spare_lags < 2 or spare_lags * antennas < _LEAST_FOR_NOISE:
+        return 0.0
+    powers = np.sort(_power(left))[-spare_lags:]
+    noise, of_users = np.median(powers), _power(taps).sum(axis=0)
+    in_one_lag = (powers[-1] - noise * peak_over_median(antennas)) / np.median(of_users)
+
+    strongest = taps[_power(taps).argmax(axis=0), np.arange(taps.shape[1])]
+    directions = strongest / np.linalg.norm(strongest, axis=1, keepdims=True)
+    along = np.square(abs(left @ directions.conj().T)).sum(axis=0)
+    by_chance = noise * peak_over_median(spare_lags) * spare_lags
+    of_each_user = (along - by_chance) / antennas / of_users * lags / spare_lags
+    return float(max(in_one_lag, of_each_user.max()))
 
 
 def is_clipped(received: np.ndarray, fitted: np.ndarray) -> bool:
