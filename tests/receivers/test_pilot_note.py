@@ -7,7 +7,7 @@ import pytest
 from gnuradio import onebitprecoder as ob
 from gnuradio.onebitprecoder.link import LinkSettings
 from gnuradio.onebitprecoder.link.notes import notes_on
-from gnuradio.onebitprecoder.precoding.registry import REGISTRY
+from gnuradio.onebitprecoder.precoding.spec import MethodSpec
 from support import cli
 
 # With so many antennas, zero forcing gives every frame nearly the same SNR.
@@ -17,7 +17,7 @@ OFDM = {"fft_size": 256, "carriers": 200}
 
 def note_on(method="zf", **settings):
     link = LinkSettings.parse(code_rate=0.5, receiver="pilots", **settings)
-    notes = notes_on(link, 1000, False, [REGISTRY[method]])
+    notes = notes_on(link, 1000, False, [MethodSpec.parse(method)])
     return next((note for note in notes if "users who are told" in note), None)
 
 
@@ -64,7 +64,7 @@ def test_a_link_without_a_note_is_within_the_target():
 def test_overshoot_hides_the_phase_so_the_note_depends_on_the_method():
     settings = {"order": "64qam", "frame_length": 1000, "cfo": 5e-4}
     assert note_on("zf", **settings) is None
-    assert "overshoot" in note_on("amp-tabu", **settings)
+    assert note_on("amp-tabu:effort=fast", users=16, **settings).startswith("amp-tabu")
 
 
 @pytest.mark.parametrize("command", ["link", "sweep"])
@@ -79,13 +79,27 @@ def test_both_commands_print_the_note(command):
 def test_bpsk_gets_a_note_where_its_free_quadrature_part_hides_the_phase():
     settings = {"order": 2, "antennas": 32, "users": 16, "cfo": 5e-4}
     assert note_on("zf", **settings) is None
-    assert "spread" in note_on("falm", **settings)
+    assert note_on("falm", **settings).startswith("falm: ")
 
 
 def test_a_second_method_takes_no_note_away():
     link = LinkSettings.parse(order="16qam", code_rate=0.5, receiver="pilots", cfo=5e-4)
     alone, both = (
-        notes_on(link, 1000, False, [REGISTRY[name] for name in names])
-        for names in (["zf"], ["zf", "amp"])
+        notes_on(link, 1000, False, [MethodSpec.parse(name) for name in names])
+        for names in (["zf"], ["zf", "zf-ob"])
     )
     assert set(alone) < set(both)
+
+
+def test_pilots_that_the_method_gets_wrong_get_a_note():
+    link = LinkSettings.parse(order="64qam", users=16, pilots=8)
+    H = ob.draw_channels(6, users=16)
+    S = np.stack([ob.downlink_pilots(user, "64qam") for user in range(16)], axis=1)
+    method = "amp-tabu:effort=fast"
+    with pytest.warns(UserWarning, match="pilots"):
+        X = ob.precode(H, np.tile(S, (6, 1, 1)), "64qam", method)
+    received = X @ H.swapaxes(1, 2) / np.reshape(ob.qam_gain(H, "64qam", method), (6, 1, 1))
+    share = np.mean(link.constellation.decide(received) != link.constellation.decide(S))
+    [note] = notes_on(link, 1000, False, [MethodSpec.parse(method)])
+    assert int(re.search(r"(\d+)% of the pilots", note)[1]) == pytest.approx(100 * share, abs=8)
+    assert not notes_on(link, 1000, False, [MethodSpec.parse("zf")])

@@ -21,7 +21,6 @@ class ChannelFrames(NamedTuple):
     true: np.ndarray
     known: np.ndarray  # the very same object, if the base station knows the channel exactly
     motions: list[Motion]  # how `true` moves on from each frame's start; none if it does not
-    fit_miss: float = 0.0  # the worst of any user, if the taps are fitted to a file's response
 
     def motion_of(self, frame: int) -> Motion | None:
         return self.motions[frame] if self.motions else None
@@ -42,6 +41,7 @@ class ChannelSequence:
         self._seed = checks.seed(seed)
         self.csi_error = settings.csi_error  # a running flowgraph may change it
         self.taps = settings.tap_count()
+        self.fit_miss = 0.0  # the worst of any user so far, if taps are fitted to a file's response
         if self.taps * settings.users * settings.antennas > MAX_ENTRIES:
             raise ValueError(
                 f"taps x users x antennas must be at most {MAX_ENTRIES:,}, "
@@ -52,10 +52,11 @@ class ChannelSequence:
     def frames(self, indices: range) -> ChannelFrames:
         settings = self._settings
         if isinstance(self._source, Fading):
-            H, fit_miss = self._source.frames(indices), 0.0
+            H = self._source.frames(indices)
         else:
             read = [self._source.frame(index, settings.users, self._seed) for index in indices]
-            H, fit_miss = np.array([x.taps for x in read]), max(x.miss for x in read)
+            H = np.array([frame.taps for frame in read])
+            self.fit_miss = max(self.fit_miss, *(frame.miss for frame in read))
         motions = self._motions(H, indices)
         true = known = H
         if motions and settings.csi_delay:
@@ -72,7 +73,7 @@ class ChannelSequence:
         if settings.uplink_snr_db is not None:
             powers = self._powers_with_line_of_sight(H) * gains**2
             known = self._estimated(known, powers, indices, settings.uplink_snr_db)
-        return ChannelFrames(true, known, motions, fit_miss)
+        return ChannelFrames(true, known, motions)
 
     def response_beside_taps(self, index: int) -> np.ndarray | None:
         """A frame's (bins, K, N) response, if a file has bins that the taps do not serve."""

@@ -54,9 +54,7 @@ def run(args: argparse.Namespace) -> None:
     finally:
         log.removeFilter(_is_news)
     has_floor = spec.method.quantised and measures["least_margin"] < 0
-    notes = weak_user_notes(settings, [spec.method]) + notes_on(
-        settings, frames, has_floor, [spec.method]
-    )
+    notes = weak_user_notes(settings, [spec.method]) + notes_on(settings, frames, has_floor, [spec])
     if settings.code and (note := settings.code.mapping_note()):
         notes.append(note)
     if args.rate and _blind_fit_may_err(settings, spec):

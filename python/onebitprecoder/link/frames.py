@@ -35,6 +35,7 @@ class FrameBatch:
     symbols: np.ndarray  # (F, pilots + T, K)
     noise: np.ndarray  # (F, samples, K), of unit variance
     data_bits: np.ndarray | None = None  # with a code, the (F, bits, K) that the labels encode
+    fit_miss: float = 0.0  # as in ChannelSequence
 
     @property
     def data_symbols(self) -> np.ndarray:
@@ -102,6 +103,7 @@ def batches(link: LinkSettings, frames: range) -> Iterator[FrameBatch]:
             symbols=with_pilots(link, link.constellation.modulate(labels)),
             noise=_read_frames(noise_stream, batch, link.samples_per_frame),
             data_bits=drawn if code else None,
+            fit_miss=channels.fit_miss,
         )
 
 

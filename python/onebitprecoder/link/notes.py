@@ -6,7 +6,8 @@ import numpy as np
 
 from ..precoding import notes as of_precoding
 from ..precoding.method import Method
-from .pilot_note import pilot_note
+from ..precoding.spec import MethodSpec
+from .pilot_note import pilot_note, wrong_pilots_note
 from .settings import LinkSettings
 
 _FRAMES_LOOKED_AT = 3
@@ -14,11 +15,11 @@ _FEW_PILOTS = 4
 
 
 def notes_on(
-    link: LinkSettings, frames: int, has_floor: bool, methods: Collection[Method]
+    link: LinkSettings, frames: int, has_floor: bool, specs: Collection[MethodSpec]
 ) -> list[str]:
     """`has_floor` says that even the best quantised method had errors without noise.
 
-    `methods` are those of the run.
+    `specs` are the methods of the run.
     """
     notes = link.dependence().notes(frames)
     if link.cfo is not None and not link.has_pilots:
@@ -29,12 +30,12 @@ def notes_on(
             "across the carriers. band_limited keeps the paths' delays."
         )
     if link.has_pilots and link.code:
-        # The methods that maximise margins get one trial, and all others get another.
-        for maximises_margins in sorted({method.equalises_margins for method in methods}):
-            if note := pilot_note(link, maximises_margins):
-                notes.append(note)
+        notes += dict.fromkeys(note for spec in specs if (note := pilot_note(link, spec)))
     elif link.has_pilots and (note := _few_pilots_note(link)):
         notes.append(note)
+    if link.pilots:
+        notes += [note for spec in specs if (note := wrong_pilots_note(link, spec))]
+    methods = [spec.method for spec in specs]
     notes += prefix_notes(link) + unequal_gains_notes(link, methods)
     occupancy = link.grid.occupancy if link.grid else None
     needed = of_precoding.antennas_needed(link.constellation, link.phases, link.users, occupancy)

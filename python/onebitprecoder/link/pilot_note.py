@@ -5,9 +5,13 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from .pilot_trial import loses_at_most
+import numpy as np
+
+from ..precoding.spec import MethodSpec
+from ..receivers import pilot_vectors
+from .distortion import Distortion, measured_distortion, no_distortion
+from .pilot_trial import loses_at_most, told_users_decode
 from .settings import LinkSettings
-from .typical_distortion import Distortion
 
 # The loss that needs no note, in dB. pilot_trial.py defines the loss.
 _TARGET_DB = 0.5
@@ -18,19 +22,52 @@ _LONG_FRAME = 300  # symbols
 _SHARE_WITHOUT_NOTE = 0.8
 _SHARE_OF_REMEDY = 0.67
 
+_HARMLESS_WRONG_PILOTS = 0.03  # a share, beyond twice that of the data
+
 _LOSSES_TRIED_DB = (0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 # What is tried where pilots alone do not help.
 _OFFSET_DIVISORS = (10, 100, 1000)
 _LONGER_FRAMES = (100, 200, 1000, 3000)
 _LONGER_OFDM_FRAMES = (4, 16, 64)
 
+_distortions: dict[tuple[LinkSettings, str], Distortion] = {}  # by link and method
 
-def pilot_note(link: LinkSettings, maximises_margins: bool) -> str | None:
+
+def pilot_note(link: LinkSettings, spec: MethodSpec) -> str | None:
     """For a link with pilots and a code. None if its users lose no more than the target."""
-    distortion = Distortion(link.constellation)
-    if maximises_margins:
-        distortion = Distortion.typical(link.constellation, link.users, link.antennas)
-    return _note_on(_Case(_as_the_trial_sees(link), distortion))
+    distortion = _distortion_of(link, spec)
+    note = _note_on(_Case(_as_the_trial_sees(link), distortion))
+    if note and distortion is not no_distortion(link.constellation):
+        return f"{spec.label}: {note}"
+    return note
+
+
+def wrong_pilots_note(link: LinkSettings, spec: MethodSpec) -> str | None:
+    """For the flat link. Pilots of 64-QAM and up are harder to precode than random data."""
+    constellation = link.constellation
+    if not (link.pilots and constellation.order > 16 and constellation.needs_gain):
+        return None
+    distortion = _distortion_of(link, spec)
+    received = distortion.of_pilots[:, : link.pilots]
+    if not received.size:
+        return None
+    sent = pilot_vectors(constellation, received.shape[1], range(link.users))
+    of_pilots = np.mean(constellation.margins(received, sent) <= 0)
+    of_data = np.mean(constellation.margins(distortion.receptions, distortion.symbols) <= 0)
+    if of_pilots < _HARMLESS_WRONG_PILOTS + 2 * of_data:
+        return None
+    return (
+        f"{spec.label}: even without noise, {of_pilots:.0%} of the pilots arrive outside their "
+        f"regions, against {of_data:.1%} of the data. The pilots have no outermost levels, which "
+        "makes them harder to precode. That can give users with pilots a floor of errors. A "
+        "greater effort or backoff_db, or fewer users, would lower it."
+    )
+
+
+def _distortion_of(link: LinkSettings, spec: MethodSpec) -> Distortion:
+    if (link, spec.label) not in _distortions:
+        _distortions[link, spec.label] = measured_distortion(link, spec)
+    return _distortions[link, spec.label]
 
 
 def _as_the_trial_sees(link: LinkSettings) -> LinkSettings:
@@ -112,7 +149,7 @@ class _Case:
 
 @lru_cache(maxsize=1024)
 def _note_on(case: _Case) -> str | None:
-    if case.meets_target(_SHARE_WITHOUT_NOTE):
+    if not told_users_decode(case.link, case.distortion) or case.meets_target(_SHARE_WITHOUT_NOTE):
         return None
     link, loss_db = case.link, case.loss_db()
     if link.pilot_carriers:
@@ -120,15 +157,10 @@ def _note_on(case: _Case) -> str | None:
     else:
         pilots = f"{link.pilots} pilots in frames of {link.frame_length}"
     offsets = f" and offsets up to {link.cfo:g}" if link.cfo else ""
-    condition = ""
-    if case.distortion.overshoot:
-        condition = ", if its outermost levels overshoot as with amp-tabu"
-    elif case.distortion.array:
-        condition = ", if its receptions spread as with amp-tabu"
     return (
         f"With {pilots}{offsets}, {link.constellation.name} at rate {link.code_rate:.3g} needs "
-        f"{_in_words(loss_db)} more SNR for a BLER of 1e-2 than with users who are told"
-        f"{condition}. {_advice(case, loss_db)}"
+        f"{_in_words(loss_db)} more SNR for a BLER of 1e-2 than with users who are told. "
+        f"{_advice(case, loss_db)}"
     )
 
 

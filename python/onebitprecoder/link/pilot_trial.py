@@ -8,7 +8,7 @@ too long, so the trial has two parts, both in Gaussian noise and with a fixed se
 2. The users' estimator runs on some hundred frames. Its errors count as further noise, and the
    waterfall turns each codeword's effective SNR into the chance of a block error.
 
-Both parts can give the symbols the distortion that is typical of the methods that maximise margins.
+Both parts give the symbols the distortion that was measured for the method.
 """
 
 import math
@@ -27,8 +27,8 @@ from ..receivers.estimator import FrameLayout, phasors
 from ..receivers.flat import flat_layout
 from ..receivers.ofdm import ofdm_layout, offset_phasors
 from ..signals import soft
+from .distortion import Distortion
 from .settings import LinkSettings
-from .typical_distortion import Distortion
 
 BLER = 1e-2
 _SEED = 0
@@ -93,6 +93,18 @@ def loses_at_most(link: LinkSettings, loss_db: float, distortion: Distortion) ->
     return blers.mean() + _STANDARD_ERRORS_TO_PASS * standard_error <= BLER
 
 
+def told_users_decode(link: LinkSettings, distortion: Distortion) -> bool:
+    """Whether they reach the BLER at any SNR. If not, they have no SNR to compare with."""
+    code = _code_of_told_users(link)
+    assert code
+    highest_db = _at_capacity_db(code) + _SEARCHED_DB[1]
+    return _measured_waterfall(code, distortion).snr_db_for(BLER) < highest_db
+
+
+def _at_capacity_db(code: FrameCode) -> float:
+    return 10 * math.log10(2 ** (code.data_bits / code.symbols) - 1)
+
+
 def _code_of_told_users(link: LinkSettings) -> FrameCode | None:
     try:
         return replace(link, receiver="known", pilots=None, pilot_carriers=None).code
@@ -109,7 +121,7 @@ def _measured_waterfall(code: FrameCode, distortion: Distortion) -> Waterfall:
     bits = rng.integers(2, size=(count, single.data_bits, 1), dtype=np.uint8)
     symbols = distortion.applied(rng, constellation.modulate(single.encode(bits)))
     noise = _gaussian(rng, symbols.shape)
-    at_capacity_db = 10 * math.log10(2 ** (single.data_bits / single.symbols) - 1)
+    at_capacity_db = _at_capacity_db(single)
     failing, working = (np.full((count, 1, 1), at_capacity_db + end) for end in _SEARCHED_DB)
     for _ in range(_BISECTIONS):
         middle = (failing + working) / 2
@@ -128,7 +140,8 @@ class _Trial:
 
     def __init__(self, link: LinkSettings, distortion: Distortion) -> None:
         assert link.code
-        self._distortion = distortion
+        self._distortion, self._has_overshoot = distortion, distortion.has_overshoot
+        self._users = np.arange(_USERS) % (distortion.of_pilots.shape[2] or _USERS)
         self._constellation, self._rng = link.constellation, np.random.default_rng(_SEED)
         if plan := link.carrier_plan:
             self._layout = ofdm_layout(plan, link.max_cfo)
@@ -149,14 +162,12 @@ class _Trial:
     def effective_snrs_db(self, variance: float) -> np.ndarray:
         """(estimates, codewords) of some further frames, in noise of this variance."""
         constellation, layout = self._constellation, self._layout
-        pilots = pilot_vectors(constellation, layout.pilots, range(_USERS))
+        pilots = pilot_vectors(constellation, layout.pilots, range(_USERS))[:, self._users]
         frames, slopes, offsets = self._frames(pilots, variance)
         found = Estimate.of(constellation, layout, frames, pilots)
 
         gains = found.gain if constellation.needs_gain else np.ones_like(found.gain)
-        if (
-            self._distortion.overshoot
-        ):  # it makes the gain come out too high, and that bias does no harm
+        if self._has_overshoot:  # it makes the gain come out too high, which does no harm
             gains = 1 + _HARMFUL_SHARE_OF_GAIN_ERROR * (gains / np.median(gains) - 1)
         # The equaliser multiplies each symbol by a factor that would ideally be 1.
         factors = phasors((slopes - found.slope) * self._probes[:, None] - found.phase) / gains
@@ -175,7 +186,7 @@ class _Trial:
         """The variance of noise alone that harms as much as a wrong factor and this noise do."""
         constellation = self._constellation
         if constellation.needs_gain:
-            harm_of_turn = _HARM_OF_TURN_WITH_OVERSHOOT if self._distortion.overshoot else 1
+            harm_of_turn = _HARM_OF_TURN_WITH_OVERSHOOT if self._has_overshoot else 1
             error = harm_of_turn * factors.imag**2 + (factors.real - 1) ** 2
         else:
             # A turn moves no BPSK symbol towards the other, but for what is spread across it. From
@@ -194,6 +205,10 @@ class _Trial:
         symbols = constellation.modulate(rng.integers(constellation.order, size=shape))
         symbols[:, : layout.pilots] = pilots
         samples = self._distortion.applied(rng, symbols)
+        measured = self._distortion.of_pilots[:, : layout.pilots]
+        if measured.size:
+            drawn = rng.integers(len(measured), size=len(samples))
+            samples[:, : measured.shape[1]] = measured[drawn][..., self._users]
         samples = samples + variance**0.5 * _gaussian(rng, shape)
         shares = rng.uniform(-1, 1, (len(samples), 1, _USERS))  # of the largest carrier offset
         if not layout.fft_size:

@@ -15,8 +15,8 @@ from .user.function import UserMethod
 
 _SAMPLE = 1000  # symbols, at least
 _BETWEEN_SAMPLES = 2**15  # symbols
-_DEVIATIONS = 3.5  # the noise is taken as the control's mean margin over this
-_LEAST_ERROR_RATE, _LEAST_RATIO = 0.01, 5  # in that noise; the ratio is to the control's rate
+_DEVIATIONS = 4.0  # the noise is taken as the control's mean margin over this
+_LEAST_ERROR_RATE, _LEAST_RATIO = 3e-4, 4  # in that noise; the ratio is to the control's rate
 
 
 class MarginWatch:
@@ -64,6 +64,6 @@ def _fault_of(sample: list[Sent]) -> str | None:
     if not rate > max(_LEAST_ERROR_RATE, _LEAST_RATIO * control_rate):
         return None
     return (
-        f"its margins are small. In noise that takes about {control_rate:.2%} of random symbols "
-        f"out of their regions, about {rate:.1%} of these would arrive wrong. {SCRAMBLE_ADVICE}"
+        f"its margins are small. In noise that takes about {control_rate:.1e} of random symbols "
+        f"out of their regions, about {rate:.1e} of these would arrive wrong. {SCRAMBLE_ADVICE}"
     )

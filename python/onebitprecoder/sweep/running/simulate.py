@@ -50,7 +50,7 @@ def simulate(task: Task, cancel: threading.Event | None = None) -> Reply:
             curve.simulate(lead_in, is_scored=False)
     fit_miss = 0.0
     for batch in batches(link, task.frames):
-        fit_miss = max(fit_miss, batch.channels.fit_miss)
+        fit_miss = batch.fit_miss
         for curve in curves.values():
             curve.simulate(batch)
     outcomes = {

@@ -213,8 +213,9 @@ class Store:
                 p.has_floor for p in measured if scenario.methods[p.key.method].method.quantised
             ]
             frames = min((point.frames for point in measured), default=0)
-            methods = [spec.method for spec in scenario.methods.values()]
-            notes += notes_on(link, frames, bool(floors) and all(floors), methods)
+            # A note may run a method on trial, so only those that have run are asked.
+            specs = [scenario.methods[x] for x in dict.fromkeys(p.key.method for p in measured)]
+            notes += notes_on(link, frames, bool(floors) and all(floors), specs)
             if link.code and (note := link.code.mapping_note()):
                 notes.append(note + " A sweep needs a new result file for that.")
         return list(dict.fromkeys(notes + self._shaping_notes() + self._revision_notes()))
