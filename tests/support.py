@@ -1,10 +1,13 @@
 """Problems, oracles and runners for the tests."""
 
+import atexit
+import functools
 import json
 import os
 import socket
 import subprocess
 import sys
+import tempfile
 import textwrap
 import time
 from contextlib import contextmanager
@@ -68,8 +71,28 @@ def execute(command, status=0, timeout=120, env=None, **settings):
     return done
 
 
-def cli(line, *more, **settings):
-    return execute([*CLI, *line.split(), *more], **settings)
+@functools.cache
+def _command_server():
+    command = [sys.executable, str(ROOT / "tests/command_server.py")]
+    server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    atexit.register(server.communicate)
+    return server
+
+
+def cli(line, *more, status=0, timeout=120, **settings):
+    """Runs a command in a process of its own. With any `settings`, that is a new interpreter."""
+    words = [str(word) for word in (*line.split(), *more)]
+    if settings:
+        return execute([*CLI, *words], status, timeout, **settings)
+    with tempfile.NamedTemporaryFile("r") as stdout, tempfile.NamedTemporaryFile("r") as stderr:
+        request = {"words": words, "folder": os.getcwd(), "environment": dict(os.environ)}
+        request |= {"outputs": [stdout.name, stderr.name], "timeout": timeout}
+        server = _command_server()
+        print(json.dumps(request), file=server.stdin, flush=True)
+        code = int(server.stdout.readline())
+        done = subprocess.CompletedProcess(words, code, stdout.read(), stderr.read())
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
 
 
 def cli_json(line, *more, **settings):

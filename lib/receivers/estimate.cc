@@ -1,12 +1,14 @@
-// The estimate is the highest peak of the posterior that is reached from two kinds of start:
+// The estimate is the highest peak of the posterior that is reached from these starts:
 //
 // 1. The pilots' own peaks. From each, a growing window of data is taken in. That suits a high SNR.
 // 2. The peaks of the data's harmonic over the whole frame. That suits a long frame at a low SNR.
+// 3. If many symbols are idle, the peaks of a scan of the slopes over the whole frame.
 //
 // If that peak fits the pilots poorly, the data have pulled it away from them. The search is then
 // run again with a model that allows idle symbols, and the more probable of the two is taken.
 // Data that are not random can fit a wrong gain better than the true one. So if the result still
 // contradicts the pilots, it is found once more with the pilots' own gain and noise.
+// A run of one byte needs no search at all, as its repeats show the slope.
 #include "receivers/estimate.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -52,7 +54,7 @@ class Estimator {
 
   Estimate run(View<const std::complex<double>> samples, View<const Complex> pilots, size_t user) {
     const double scale = frame_.read(samples, pilots, user);
-    if (scale == 0) return {0, 0, 0, 1, 1};
+    if (scale == 0) return {/*phase=*/0, /*slope=*/0, /*offset=*/0, /*gain=*/1, /*variance=*/1};
     PilotPeaks of_pilots = pilot_search_.run();
     if (const auto peak = peak_of_repeats(of_pilots)) return as_estimate(*peak, scale);
     const Evaluation all_active = highest_peak(of_pilots);
@@ -121,10 +123,11 @@ class Estimator {
   // The data only move the angles. A window that would contradict the pilots ends the climb.
   Evaluation peak_with_pilots_sizes(const PilotPeaks& of_pilots) {
     constexpr size_t kFirstWindow = 16;
+    constexpr size_t kAngles = kLogGain;  // the unknowns that come before the gain
     Evaluation peak = ascend(posterior_, of_pilots.peaks.front().at, 0, kStepsOnTheWay);
     for (size_t window = 0; window < frame_.data;) {
       window = std::min(std::max(window * kGrowth, kFirstWindow), frame_.data);
-      const Evaluation next = ascend(posterior_, peak.at, window, kLastSteps, kLogGain);
+      const Evaluation next = ascend(posterior_, peak.at, window, kLastSteps, kAngles);
       if (contradicts_pilots(next.at, of_pilots)) break;
       peak = next;
     }

@@ -117,7 +117,7 @@ def with_path_loss(*shape):
 
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_the_mean_power_is_exact(order):
-    H = with_path_loss(3000, 30, 8)
+    H = with_path_loss(1500, 30, 8)
     H[::7] = H[:, 3] = 0
     H = np.asarray(H, order=order)
     np.save("h.npy", H)

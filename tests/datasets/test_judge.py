@@ -106,9 +106,16 @@ def test_a_route_and_a_response_look_alike_so_ofdm_asks_and_a_flat_link_does_not
 
 def test_positions_are_not_taken_for_antennas():
     rng = np.random.default_rng(0)
-    np.save("h.npy", gaussian(rng, 200, 16) * 10 ** rng.uniform(0, 2, (200, 1)))
+    np.save("h.npy", gaussian(rng, 400, 16) * 10 ** rng.uniform(0, 2, (400, 1)))
     with pytest.raises(ValueError, match="--axes user,antenna"):
         ob.draw_channels(1, channel="h.npy")
+
+
+def test_a_matrix_that_may_be_one_users_response_is_asked_about_in_ofdm():
+    np.save("h.npy", Truth.drawn(0).response(np.r_[-32:32])[0, 0])
+    with pytest.raises(Ambiguous) as refusal:
+        ob.draw_channels(1, channel="h.npy", fft_size=64)
+    assert {"axes": "antenna,subcarrier"} in [offer.flags for offer in refusal.value.offers]
 
 
 @pytest.mark.parametrize("stray", [0, 30])
@@ -135,6 +142,46 @@ def test_a_trimmed_band_keeps_its_place_about_dc(bins, is_dc_empty, noise):
     assert miss(truth, "h.npy", axes="frame,user,antenna,subcarrier") < 3e-3
 
 
+@pytest.mark.parametrize(
+    ("size", "dc", "edge", "stores_dc"),
+    [(256, 2, 122, True), (128, 1, 58, False), (256, 2, 122, False), (64, 0, 26, False)],
+)
+@pytest.mark.parametrize("has_seven_axes", [False, True])
+def test_a_band_without_its_guards_or_its_nulls(size, dc, edge, stores_dc, has_seven_axes):
+    truth = Truth.drawn(136)
+    truth.size, truth.delays = size, truth.delays + 6
+    bins = np.r_[-edge : edge + 1]
+    H = truth.response(bins) * (abs(bins) > dc)
+    H = H if stores_dc else H[..., abs(bins) > dc]
+    np.save("h.npy", H[:, :, None, None, :, None] if has_seven_axes else H)
+    assert miss(truth, "h.npy", axes="frame,user,antenna,subcarrier") < 3e-3
+
+
+@pytest.mark.parametrize("guards", [(5, 6), (6, 6), (6, 5), (8, 4)])
+def test_sionnas_effective_subcarriers_keep_their_places(guards):
+    truth = Truth.drawn(136)
+    truth.delays = 3 * truth.delays + 2
+    bins = truth.rising[guards[0] : -guards[1]]
+    np.save("h.npy", truth.response(bins[bins != 0])[:, :, None, None, :, None])
+    assert miss(truth, "h.npy") < 3e-3
+
+
+def test_numbers_that_contradict_sionnas_order_stop_the_run():
+    truth = Truth.drawn(136)
+    np.save("h.npy", truth.response(np.fft.ifftshift(truth.rising))[:, :, None, None, :, None])
+    with pytest.raises(Ambiguous, match="rising by Sionna's layout, but it is dft by a seam"):
+        miss(truth, "h.npy")
+
+
+@pytest.mark.parametrize("last_tap", [20, 60])
+def test_the_tails_of_a_sinc_are_not_taken_for_a_smooth_response(last_tap):
+    truth = Truth.drawn(136)
+    taps = (truth.gains[..., None] * np.sinc(np.r_[-6:last_tap] - truth.delays[..., None])).sum(-2)
+    np.save("h.npy", taps[:, :, None, None, :, None])
+    read = ob.draw_channels(len(taps), channel="h.npy", fft_size=128, normalize="none")
+    assert np.allclose(read, np.moveaxis(taps, 3, 1), atol=0, rtol=1e-5)
+
+
 def test_gaps_that_could_each_be_dc_stop_the_run():
     truth = Truth.drawn(1)
     truth.size, truth.delays = 512, truth.delays.round()
@@ -153,6 +200,13 @@ def test_delays_that_could_be_the_frames_or_the_users_are_refused():
     np.savez("h.npz", a=truth.gains, tau=truth.delays.squeeze() / 1e6)
     with pytest.raises(ValueError, match="along frame,path or user,path"):
         miss(truth, "h.npz", **link)
+
+
+def test_a_delay_for_each_frame_does_not_turn_the_frames_into_paths():
+    rng = np.random.default_rng(0)
+    savemat("h.mat", {"H": gaussian(rng, 50, 4, 32), "toa": rng.uniform(0, 1e-6, 50)})
+    with pytest.raises(Ambiguous, match="frame,user,antenna"):
+        ob.draw_channels(1, channel="h.mat", users=4, antennas=32)
 
 
 def test_ragged_rays_beside_positions_are_no_channel():

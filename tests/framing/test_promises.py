@@ -372,3 +372,22 @@ def test_a_channel_on_items_that_a_restart_drops_holds_for_the_next_packet(air):
     after = sender(stream[70:])
     [(item, value)] = after.at("channel")
     assert (item, pmt.c32vector_elements(value)) == (0, [-1])
+
+
+def test_a_start_tag_beside_the_markers_gets_a_warning():
+    stream, receiver = sent(data(0, [96], False, False), "pilots", False), Driven("pilot_receiver")
+    stream.tags.append((33, "frame_start", pmt.PMT_T))
+    assert len(receiver(stream).items) == 96
+    assert "start_key of its own" in receiver.warnings[0]
+
+
+def test_a_receivers_frames_say_where_they_are_after_a_padded_packet():
+    stream = sent(data(0, [72, 48], False), "pilots", False)
+    output = Driven("pilot_receiver")(stream[:30] + stream[90:])
+    assert [(item, x.first_item) for item, x in output.at("frame_size")][1:] == [(72, 72), (96, 96)]
+
+
+def test_a_decoder_says_that_it_cannot_follow_a_radios_frames():
+    decoder, tag = Driven("ldpc_decoder"), (0, "frame_size", ReceivedFrame(PAYLOAD - 2, 0))
+    decoder(Stream(np.ones((PAYLOAD, 2), np.float32), [tag]))
+    assert "cannot follow" in decoder.warnings[0]

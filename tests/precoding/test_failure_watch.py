@@ -151,3 +151,15 @@ def test_margins_that_text_has_shrunk_get_a_warning_though_nothing_is_wrong_with
         S = constellation.points[sent].reshape(10, 72, 4)
         _, texts = failures(ob.precode_ofdm, taps, S, 72, 128, "16qam", method="amp")
         assert ["margins are small" in text for text in texts] == [True] * (not is_scrambled)
+
+
+def test_a_loop_over_single_vectors_is_warned_once():
+    S = symbols("zeros", "64qam", 30)
+    texts = [failures(ob.precode, FLAT, s, "64qam", "amp-tabu:effort=fast")[1] for s in S]
+    assert sum(map(len, texts)) == 1
+
+
+def test_squid_names_a_channel_whose_users_are_alike():
+    S = symbols("random", "16qam")
+    _, [text] = failures(ob.precode, FLAT[[0, 0, *range(2, 8)]], S, "16qam", "squid", snr_db=15)
+    assert "too alike" in text

@@ -29,6 +29,7 @@ class burst_timer(Block):
     """
 
     takes_turns = False  # it may wait
+    _has_warned_of_lateness = False
 
     def __init__(
         self,
@@ -70,7 +71,7 @@ class burst_timer(Block):
     def started(self) -> None:
         """A restart has lost the rest of a burst, so the next one begins."""
         self.position += -self.position % self._length
-        if self._clock_zero is None:
+        if self._clock_zero is None or not self.position:
             self._clock_zero = 0.0 if self._start >= _UNIX_TIMES else time.time()
 
     def stopped(self) -> None:
@@ -105,4 +106,10 @@ class burst_timer(Block):
         has_unsent_items = self._step_offset > self.nitems_written(0)  # those must go out first
         if to_wait > 0 and not has_unsent_items:
             time.sleep(min(to_wait, _LONGEST_SLEEP))
+        if to_wait < -self._max_lead - _LONGEST_SLEEP and not self._has_warned_of_lateness:
+            self._has_warned_of_lateness = True
+            log.warning(
+                f"{self.alias()}: a burst passes {-to_wait - self._max_lead:.3g} s after its time, "
+                "so a radio would drop it. The flowgraph is too slow, or was stopped for a while"
+            )
         return to_wait <= 0

@@ -138,6 +138,8 @@ class channel_estimator(Block):
             self._heard = 0
             self._warn("the radio has lost samples, so pilots among them give no estimate")
         if self._start_key in tags:
+            if self._heard > MARGIN * bool(self._plan.max_delay) and self._needs_start_tag:
+                self._warn("a start tag has cut some pilots short, so they give no estimate")
             self._clock.start_at(self.position)
             self._heard = 0
             self._needs_start_tag = True

@@ -4,7 +4,15 @@ import numpy as np
 
 from .. import checks
 from ..coding.scrambling import Stage, scrambling_labels, with_signs_turned
-from ..framing.frames import BURST_END, BURST_START, CODEWORD_START, FRAME_SIZE, FRAME_START, REWIND
+from ..framing.frames import (
+    BURST_END,
+    BURST_START,
+    CODEWORD_START,
+    FRAME_SIZE,
+    FRAME_START,
+    REWIND,
+    Marker,
+)
 from ..framing.upstream import UpstreamFrames
 from ..logs import log
 from ..signals.bits import bits_per_label
@@ -69,6 +77,8 @@ class scrambler(Block):
         receivers_frame = (
             received_frame_in(tags[FRAME_SIZE][0].value) if FRAME_SIZE in tags else None
         )
+        if receivers_frame and not _markers(tags):
+            self._upstream.warn_if_it_cannot_follow(receivers_frame, self._warn)
         if receivers_frame and self._upstream.begins_frame(
             self.position, self._into_frame, receivers_frame, self._warn
         ):
@@ -95,9 +105,12 @@ class scrambler(Block):
 
 def _is_outside_senders_packets(tags: Tags) -> bool:
     """Behind a receiver, the marker shows that a length is only that of a radio's burst."""
+    return FRAME_SIZE in tags and any(not marker.packet for marker in _markers(tags))
+
+
+def _markers(tags: Tags) -> list[Marker]:
     start_tags = tags.get(FRAME_START) or tags.get(CODEWORD_START, [])
-    markers = [marker for tag in start_tags if (marker := marker_in(tag.value))]
-    return FRAME_SIZE in tags and any(not marker.packet for marker in markers)
+    return [marker for tag in start_tags if (marker := marker_in(tag.value))]
 
 
 def _whole_number(tags: Tags, key: str) -> int:

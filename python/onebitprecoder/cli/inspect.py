@@ -133,13 +133,17 @@ def _ways_that_run(name: str, values: settings.Values) -> Iterator[_Way]:
     try:
         yield _way(name, values)
     except Ambiguous as error:
-        yield from _offered(name, values, error)
+        yield from _offered(name, values, error, is_nested=True)
     except ValueError:
         return
 
 
-def _offered(name: str, values: settings.Values, error: Ambiguous) -> Iterator[_Way]:
+def _offered(
+    name: str, values: settings.Values, error: Ambiguous, is_nested: bool = False
+) -> Iterator[_Way]:
     for offer in error.offers:
+        if is_nested and "axes" in values and (values | offer.flags)["axes"] != values["axes"]:
+            continue  # it would undo the choice that led here
         yield from _ways_that_run(name, values | offer.flags)
 
 

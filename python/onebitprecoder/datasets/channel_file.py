@@ -92,6 +92,7 @@ class ChannelFile:
             fft_size=self._band.fft_size if self._band else None,
             picks_subcarriers=settings.subcarrier is not None,
             delays=delays,
+            names_delays=bool(settings.delays),
             variable=self.variable,
             roles_by_tool=tools.roles_by_tool(self.variable, array, self._files.contents()),
             is_table=len(paths) == 1 and paths[0].suffix.lower() in TEXT_ENDINGS,

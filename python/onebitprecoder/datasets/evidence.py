@@ -37,7 +37,7 @@ def look_along(array: StoredArray, axis: int, part_axis: int | None) -> Look:
     return Look(
         is_smooth=is_smooth,
         is_rough=smoothness < 0.2 and by_chance < 0.2,
-        decays=not is_smooth and _decays(profile),
+        decays=_decays(profile[1:] if is_smooth else profile),  # the first may be a spike at DC
         spread_db=_spread_db(profile, len(lines)),
     )
 
@@ -67,13 +67,17 @@ def _smoothness(lines: np.ndarray) -> float:
     """1 if each entry continues its neighbours, and about 0 if they are independent.
 
     It compares each step with the step before, so the slope of a timing offset does not count.
-    No entry counts for more than an ordinary one, or a spike at DC would outweigh a whole band.
+    But signs that alternate do not count as smooth, as the tails of a sinc among taps have those.
+    No entry weighs more than an ordinary one, or a spike at DC would outweigh a whole band.
     """
-    bends = lines[:, :-2] * lines[:, 2:] * lines[:, 1:-1].conj() ** 2
+    steps = lines[:, 1:] * lines[:, :-1].conj()
+    bends = steps[:, 1:] * steps[:, :-1].conj()
+    alternates = abs(np.angle(steps[:, 1:])) > 0.8 * np.pi
     sizes = abs(bends)
     ordinary = np.quantile(sizes, 0.9, axis=1, keepdims=True)
     weights = np.minimum(sizes / np.maximum(ordinary, 1e-300), 1)
-    return float(np.sum(weights * np.cos(np.angle(bends))) / max(weights.sum(), 1e-300))
+    likeness = np.where(alternates, 0, np.cos(np.angle(bends)))
+    return float(np.sum(weights * likeness) / max(weights.sum(), 1e-300))
 
 
 def _decays(profile: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ speak against it. The *usual* reading is the one that the shape and the options 
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from ..files.stored import Ambiguous, StoredArray
@@ -22,7 +22,8 @@ from .readings import Clues, readings_of, readings_that_need_no_judge, roles_fro
 _AGAINST, _SOME, _CLEAR = -9, 1, 2  # weights; nothing makes up for the first
 _PAPER_SHAPE = (24, 128)
 _LARGE_ARRAY = 256  # users are drawn from the longer side, if that is longer than this
-_PATH_LOSS_DB, _EQUAL_DB = 6.0, 1.0  # spreads of the mean power along an axis
+_PATH_LOSS_DB, _EQUAL_DB = 3.0, 0.7  # spreads of the mean power along an axis
+_MANY_TAPS = 64
 _LISTED = 8
 _NAME_OF_ECHOES = {
     "subcarrier": re.compile(r"freq|cfr|ofdm", re.IGNORECASE),
@@ -64,22 +65,28 @@ def verdict_on(array: StoredArray, clues: Clues) -> Verdict:
     if layouts := readings_that_need_no_judge(array, clues):
         return Verdict(layouts[0], tuple(layouts[1:]), doubt=scales.doubt_of(layouts[0]))
 
-    readings = _plausible(readings_of(array, clues), clues)
+    every_reading = readings_of(array, clues)
+    readings = _plausible(every_reading, clues)
     without_flags = _without_further_flags(readings, clues)
     usual = _likeliest_by_shape(without_flags, clues)
+    readings += [x for x in _of_one_link(every_reading, clues) if scales.weight(x) > 0]
     for_ofdm = []
     if without_flags and not clues.fft_size:
         # A flat link uses subcarriers in turn, just as it uses frames. So those need no decision.
         with_subcarriers = [x for x in readings if x.echoes == "subcarrier"]
         readings = [x for x in readings if x in without_flags or x not in with_subcarriers]
         for_ofdm = [x for x in with_subcarriers if x not in readings and scales.weight(x) > 0]
-    ranked = sorted(readings, key=lambda x: (-scales.weight(x), x not in usual, _oddness(x)))
-    possible = [layout for layout in ranked if scales.weight(layout) >= 0]
 
+    def rank(layout: Layout) -> tuple[object, ...]:
+        is_far_fetched = _cannot_run(layout, clues) or scales.has_odd_antennas(layout)
+        is_far_fetched |= "antenna" not in layout.roles
+        weight = scales.weight(layout)
+        return weight < 0, is_far_fetched, -weight, layout not in usual, _oddness(layout)
+
+    possible = [layout for layout in sorted(readings, key=rank) if scales.weight(layout) >= 0]
     chosen = _chosen(possible, usual, scales)
-    if chosen is None:
-        offered = sorted(for_ofdm, key=_oddness) + (possible or ranked)
-        raise _question(array, sorted(offered, key=lambda layout: _cannot_run(layout, clues)))
+    if chosen is None or scales.takes_positions_for_antennas(chosen):
+        raise _question(array, sorted(for_ofdm + readings, key=rank))
     # Frames can always be taken for equal taps, which a flat link has no reason to expect.
     expects_echoes = bool(clues.fft_size or chosen.echoes) and not clues.roles_by_tool
     alternatives = [
@@ -92,19 +99,18 @@ def verdict_on(array: StoredArray, clues: Clues) -> Verdict:
 
 
 def _chosen(possible: list[Layout], usual: list[Layout], scales: "_Scales") -> Layout | None:
-    """`possible` has the readings that nothing speaks against, the heaviest first."""
-    if not possible:
-        return None
-    most = scales.weight(possible[0])
+    """`possible` has the readings that nothing speaks against. None says that they conflict."""
+    most = max(map(scales.weight, possible), default=0)
     heaviest = [layout for layout in possible if scales.weight(layout) == most]
     if scales.clues.roles_by_tool:  # downlink and uplink weigh the same, so the shape decides
         heaviest = _likeliest_by_shape(heaviest, scales.clues)
-    if len(usual) == 1 and usual[0] in possible:
-        if most == 0 or heaviest == usual:
-            return usual[0]
-        if scales.weight(usual[0]) == 0:
-            return None
-    return heaviest[0] if len(heaviest) == 1 and most >= _CLEAR else None
+    has_usual_reading = len(usual) == 1 and usual[0] in possible
+    if has_usual_reading and (most == 0 or heaviest == usual):
+        return usual[0]  # the numbers favour no other
+    if has_usual_reading and scales.weight(usual[0]) == 0:
+        return None  # they favour another, but could not have shown this one
+    is_clear = len(heaviest) == 1 and most >= _CLEAR
+    return heaviest[0] if is_clear else None
 
 
 def _is_alternative(
@@ -129,12 +135,11 @@ class _Scales:
         return self._look_along(axes[-1], part_axis) if axes else Look()
 
     def weight(self, layout: Layout) -> int:
-        weight = _AGAINST if self._has_path_loss_along_antennas(layout) else 0
+        weight = 0
         if layout.echoes == "subcarrier":
             weight += self._of_subcarriers(layout)
         elif layout.echoes == "tap":
-            look = self._look(layout, "tap")
-            weight += _AGAINST if look.is_smooth else _CLEAR * look.decays
+            weight += self._of_taps(layout)
         elif "path" in layout.roles:
             weight += self._of_paths(layout)
         role = layout.echoes or "path"
@@ -142,9 +147,14 @@ class _Scales:
             weight += _SOME
         return weight
 
-    def _has_path_loss_along_antennas(self, layout: Layout) -> bool:
-        """Users differ in their gains, and an array's antennas hardly do."""
-        is_open = not self.clues.antennas and not self.clues.users and layout.users > 2
+    def has_odd_antennas(self, layout: Layout) -> bool:
+        are_stacked = "antenna" in layout.roles[: layout.array.stacked_axes]
+        is_large = layout.antennas > _LARGE_ARRAY
+        return layout.antennas != self.clues.antennas and (are_stacked or is_large)
+
+    def takes_positions_for_antennas(self, layout: Layout) -> bool:
+        """Positions differ in their gains. Antennas may too, but are then seldom so many."""
+        is_open = not self.clues.antennas and layout.antennas > _LARGE_ARRAY
         if not is_open or self._look(layout, "antenna").spread_db < _PATH_LOSS_DB:
             return False
         of_users = self._look(layout, "user")
@@ -154,10 +164,18 @@ class _Scales:
         look, fft_size = self._look(layout, "subcarrier"), self.clues.fft_size
         if look.is_rough:  # but a user may pick one of some subcarriers that lie far apart
             return 0 if self.clues.picks_subcarriers else _AGAINST
-        if not look.is_smooth:
+        if look.decays or not look.is_smooth:
             return 0
         fills_band = fft_size and fft_size / 2 < layout.size("subcarrier") <= fft_size
         return _CLEAR if fills_band else _SOME
+
+    def _of_taps(self, layout: Layout) -> int:
+        """Path loss can make frames or users die away too, but those are mostly many, or smooth."""
+        look, is_of_a_tool = self._look(layout, "tap"), bool(self.clues.roles_by_tool)
+        if look.is_smooth:
+            return _CLEAR if look.decays and is_of_a_tool else _AGAINST
+        is_short = is_of_a_tool or layout.size("tap") <= (self.clues.fft_size or _MANY_TAPS)
+        return _CLEAR if look.decays and is_short else 0
 
     def _of_paths(self, layout: Layout) -> int:
         look = self._look(layout, "path")
@@ -168,11 +186,14 @@ class _Scales:
         if self.clues.roles_by_tool and layout.size("path") == 1:
             return _AGAINST if self._look(layout, "frame").decays else 0
         moves_in_time = look.is_rough and self._look(layout, "frame").is_smooth
-        return _CLEAR if look.decays else _SOME * (moves_in_time and bool(self.clues.roles_by_tool))
+        if look.decays and layout.size("path") <= _MANY_TAPS:
+            return _CLEAR
+        return _SOME * (moves_in_time and bool(self.clues.roles_by_tool))
 
     def doubt_of(self, layout: Layout) -> str | None:
         for role in ("tap", "path"):
-            if layout.size(role) >= 8 and self._look(layout, role).is_smooth:
+            look = self._look(layout, role) if layout.size(role) >= 8 else Look()
+            if look.is_smooth and not look.decays:
                 return (
                     f"its {role}s change smoothly, as subcarriers or frames do; check --axes "
                     f"{layout.axes}"
@@ -196,10 +217,28 @@ def _plausible(readings: list[Layout], clues: Clues) -> list[Layout]:
     return prefer(readings, lambda layout: layout.echoes != "path" or _has_delays(layout, clues))
 
 
+def _of_one_link(readings: list[Layout], clues: Clues) -> list[Layout]:
+    """A matrix may be the response of one user, or of one antenna, rather than a flat channel."""
+    if clues.roles_by_tool or clues.picks_subcarriers:
+        return []
+    return [
+        layout
+        for layout in readings
+        if layout.axes.replace(",part", "").count(",") == 1
+        and layout.echoes == "subcarrier"
+        and "subcarrier" not in roles_from_names(layout.array).values()
+    ]
+
+
 def _without_further_flags(readings: list[Layout], clues: Clues) -> list[Layout]:
     """Those with just the echoes that the options, the names or the tool lead one to expect."""
     if clues.picks_subcarriers:
         return readings
+    # One row of delays may as well hold a delay for each frame, unless the array is named as paths.
+    are_paths = clues.roles_by_tool or _NAME_OF_ECHOES["path"].search(clues.variable)
+    if not (are_paths or clues.names_delays):
+        delays = [x for x in clues.delays if sum(size > 1 for size in x.shape) > 1]
+        clues = replace(clues, delays=delays)
     if with_delays := [layout for layout in readings if _has_delays(layout, clues)]:
         return with_delays
     if clues.roles_by_tool:

@@ -14,7 +14,7 @@ from ..files.stored import Ambiguous, Flags, Offer, as_text
 from .channel_file import ChannelFile
 from .settings import FILE_SETTINGS, Band, FileSettings, Sizes
 
-_MOST_OFFERS = 8
+_MOST_OFFERS, _MOST_TRIALS = 8, 32
 _MOST_FAILURES = 2  # that an error explains
 _opening = threading.Lock()
 
@@ -33,47 +33,67 @@ class Request:
         """If it raises Ambiguous, each offer in that has been tried."""
         with _opening, blamed_on(Path(self.name)):
             try:
-                return self._opened()
+                return self.open_as_it_is()
             except Ambiguous as error:
-                failures: list[str] = []
-                offers = list(islice(self._that_run(error, {}, failures), _MOST_OFFERS))
-                question = ". ".join([error.question, *failures[:_MOST_FAILURES]])
+                trials = _Trials(self)
+                offers = list(islice(trials.offers_for(error, {}), _MOST_OFFERS))
+                question = ". ".join([error.question, *trials.failures[:_MOST_FAILURES]])
                 raise Ambiguous(question, offers=offers) from None
 
-    def _opened(self) -> ChannelFile:
+    def open_as_it_is(self) -> ChannelFile:
         files = FileSet.named(self.name, self.settings.sample_type, self.settings.header)
         file = _open_cached(files, self.settings, self.sizes, self.band)
         if self.needs_subcarrier and not self.band:
             file.require_a_subcarrier()
         return file
 
-    def _with(self, flags: Flags) -> "Request":
+    def with_flags(self, flags: Flags) -> "Request":
         band = self.band and self.band._replace(**{k: flags[k] for k in flags if k in Band._fields})
         settings = replace(self.settings, **{k: flags[k] for k in flags if k in FILE_SETTINGS})
         return replace(self, settings=settings, band=band)
 
-    def _that_run(self, error: Ambiguous, so_far: Flags, failures: list[str]) -> Iterator[Offer]:
-        """Follows each choice through any further ones. It adds why others fail to `failures`."""
-        for choice in error.choices:
-            if choice.keys() & so_far.keys():  # it would undo an earlier choice
-                continue
-            flags = so_far | choice
-            try:
-                yield self._with(flags)._offer(flags)
-            except Ambiguous as further:
-                offers = list(islice(self._that_run(further, flags, []), _MOST_OFFERS))
-                if not offers:
-                    failures.append(f"With {as_text(flags)}, {further.question}")
-                yield from offers
-            except ValueError as failure:
-                failures.append(f"With {as_text(flags)}, {failure}")
 
-    def _offer(self, flags: Flags) -> Offer:
-        file = self._opened()
+class _Trials:
+    """Follows the choices of an Ambiguous through any further ones, until each gives a channel."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._trials_left = _MOST_TRIALS
+        self.failures: list[str] = []  # why some of the first choices give none
+
+    def offers_for(self, error: Ambiguous, so_far: Flags) -> Iterator[Offer]:
+        for choice in error.choices:
+            undoes_a_choice = bool(choice.keys() & so_far.keys())
+            # Among several real arrays, any would pass for a channel with some --parts.
+            is_far_fetched = "parts" in choice and "variable" in so_far
+            if not (undoes_a_choice or is_far_fetched):
+                yield from self._offers_with(so_far | choice, explains_failure=not so_far)
+
+    def _offers_with(self, flags: Flags, explains_failure: bool = False) -> Iterator[Offer]:
+        if not self._trials_left:
+            return
+        self._trials_left -= 1
+        try:
+            file = self._request.with_flags(flags).open_as_it_is()
+            offer = self._offer(file, flags)
+        except ValueError as error:
+            further = self.offers_for(error, flags) if isinstance(error, Ambiguous) else ()
+            offers = list(islice(further, _MOST_OFFERS))
+            if explains_failure and not offers:
+                self.failures.append(f"With {as_text(flags)}, {error}")
+            yield from offers
+            return
+        yield offer
+        if "axes" not in flags and not self._request.settings.axes:
+            for layout in file.verdict.alternatives[:2]:
+                yield from self._offers_with(flags | {"axes": layout.axes})
+
+    def _offer(self, file: ChannelFile, flags: Flags) -> Offer:
+        users = self._request.sizes.users
         has_too_many = file.reader.users > min(file.reader.antennas, checks.MAX_USERS)
-        if has_too_many and not self.sizes.users and (users := file.users_to_draw()):
+        if has_too_many and not users and (users := file.users_to_draw()):
             flags = flags | {"axes": file.layout.axes, "users": users}
-        file.shape(flags.get("users", self.sizes.users))
+        file.shape(users)
         return Offer(flags, file.in_words())
 
 

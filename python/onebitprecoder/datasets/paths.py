@@ -14,7 +14,7 @@ from .layout import Layout
 from .settings import Band
 from .tools import SIONNA_AXES, SIONNA_DELAY_AXES
 
-_DELAYS_NAME = re.compile(r"(tau|delay|toa)s?_?\d*$", re.IGNORECASE)
+_DELAYS_NAME = re.compile(r"(tau|delay|toa)s?_?\d*(\{i\})?$", re.IGNORECASE)
 SOME_SAMPLE_RATE = 15.36e6  # for advice, until the user names one
 
 

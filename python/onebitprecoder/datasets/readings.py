@@ -32,6 +32,7 @@ class Clues:
     fft_size: int | None  # None on a flat link
     picks_subcarriers: bool  # whether the user has chosen some
     delays: list[StoredArray]  # the arrays beside it that may hold its paths' delays
+    names_delays: bool  # whether the user has named that array
     variable: str
     roles_by_tool: list[Roles]
     is_table: bool

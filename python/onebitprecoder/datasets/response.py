@@ -14,6 +14,7 @@ from .wideband import FAIR_MISS, MOST_MISS, best_fit
 
 _FITTED_FRAMES = 24
 _FITTED_USERS, _CHECKED_USERS = 8, 64  # of each of those frames, if it is large
+_WORTH_A_CHANGE = 0.6  # the miss of a fit by user, over the other's; noise is the same in both
 _HARMLESS_EXCESS, _HARMLESS_EXCESS_OF_ONE = 1.1, 2.0  # the taps' power over the response's
 
 
@@ -46,9 +47,12 @@ class FittedResponse:
 
         # That fit serves the sum of a few users. If it fails any user, each gets the same weight.
         frames = list(map(_few_antennas, _sample(reader, _CHECKED_USERS, conjugate)))
-        if self.fit.worst_user_miss(frames) > FAIR_MISS:
-            self.fit = best_fit(frames, subcarriers, band, is_by_user=True)
         self.miss = self.fit.worst_user_miss(frames)
+        if self.miss > FAIR_MISS:
+            by_user = best_fit(frames, subcarriers, band, is_by_user=True)
+            miss = by_user.worst_user_miss(frames)
+            if miss < _WORTH_A_CHANGE * self.miss or self.miss > MOST_MISS:
+                self.fit, self.miss = by_user, miss
         gaps = gaps_on_carriers(self.fit.placement, self.fit.measured, band)
         self.check(self.miss, "some of its frames")
 

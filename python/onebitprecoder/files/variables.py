@@ -71,9 +71,11 @@ def _only_candidate(contents: Contents, arrays: Arrays, flag: str) -> tuple[str,
         raise ValueError(f"it holds no array of numbers, only: {listing(contents)}")
     if len(names) > 1 or "*" in names[0]:
         families_first = {name: offered[name] for name in sorted(names, key=lambda n: "*" not in n)}
+        # An array that is part of a family is offered only with its family.
+        apart = [x for x in families_first if re.sub(r"\d+", "*", x) not in families.keys() - {x}]
         raise Ambiguous(
             f"it holds several candidates: {listing(families_first)}; choose one with {flag}",
-            [{flag.removeprefix("--"): name} for name in families_first],
+            [{flag.removeprefix("--"): name} for name in apart],
         )
     return names[0], offered[names[0]]
 

@@ -35,6 +35,11 @@ class Marker(NamedTuple):
     is_inside_packet: bool = False  # whether it goes on with an earlier frame's packet
 
 
+def marker_among(tags: Sequence[Tag]) -> Marker | None:
+    """A start tag that a user or a stock block has set is no marker."""
+    return next((tag.value for tag in reversed(tags) if isinstance(tag.value, Marker)), None)
+
+
 class ReceivedFrame(NamedTuple):
     """The value of the tag that a receiver puts on the first item of each frame."""
 

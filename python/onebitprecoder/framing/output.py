@@ -24,10 +24,10 @@ class Output:
     def __len__(self) -> int:
         return self._added - self._taken
 
-    @property
-    def added(self) -> int:
-        """All the items so far, taken or not."""
-        return self._added
+    def start_of(self, frame: Frame) -> int:
+        """The items that will have gone out before the frame that is added next."""
+        is_padded = self._length_key and _leaves_last_packet(frame)
+        return self._added + (self.owed if is_padded else 0)
 
     def take(self, most: int) -> tuple[np.ndarray, list[PlacedTag]]:
         """At least one item must wait. The tags' items are counted from the first that is taken."""
@@ -53,8 +53,7 @@ class Output:
             self.drop(frame)
             return
         already_sent = 0 if self._sent_early is None else len(self._sent_early)
-        leaves_last_packet = frame.output_length or not frame.is_in_packet
-        if leaves_last_packet and not already_sent:
+        if _leaves_last_packet(frame) and not already_sent:
             self._end_packet()
             self.owed, self._length_key = frame.output_length, length_key
         if frame.output_length and length_key:
@@ -134,3 +133,7 @@ class Output:
             self._tags.extend((self._added + item, tag) for item, tag in in_order)
             self._pieces.append(items)
             self._added += len(items)
+
+
+def _leaves_last_packet(frame: Frame) -> bool:
+    return bool(frame.output_length) or not frame.is_in_packet

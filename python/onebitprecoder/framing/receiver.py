@@ -15,6 +15,7 @@ from .frames import (
     Marker,
     ReceivedFrame,
     Tag,
+    marker_among,
 )
 from .rules import Framing
 
@@ -89,21 +90,27 @@ class Receiver(Framing):
     # From items to frames.
 
     def _marker_in(self, tags: ItemTags) -> Marker | None:
-        """Of the next item. A start tag that a user or a stock block has set is no marker."""
+        """Of the next item, unless a detector overrules it."""
         is_between_starts = self.held_count or self._awaited_keys
         if self._follows_detector and is_between_starts and self._start_key not in tags:
             return None
-        values = [tag.value for tag in tags.get(self._marker_key, ())]
-        return next((value for value in reversed(values) if isinstance(value, Marker)), None)
+        return marker_among(tags.get(self._marker_key, ()))
 
     def _read_tags(self, tags: ItemTags) -> None:
-        if marker := self._marker_in(tags):
-            if marker.layout != self._layout:
-                raise ValueError(
-                    f"the sender has {marker.layout}, but this block has {self._layout}"
-                )
-            self._has_met_marker = True
-        self._follows_detector |= self._has_detector and self._start_key in tags
+        marker = self._marker_in(tags)
+        if marker and marker.layout != self._layout:
+            raise ValueError(f"the sender has {marker.layout}, but this block has {self._layout}")
+        if self._has_detector and self._start_key in tags and not self._follows_detector:
+            self._follows_detector = True
+            if not marker:  # any markers so far were out of place
+                self._has_met_marker = self._is_in_packets = False
+                self._payload_left = 0
+        if self._start_key in tags and not self._begins_frame(tags) and self.held_count:
+            self.converter.warn(
+                f"the {self._start_key} tag at item {self.position} is passed over, as it is no "
+                "marker of the sender. If a detector has set it, give that a start_key of its own"
+            )
+        self._has_met_marker |= marker is not None
         self._has_met_start |= marker is not None or self._start_key in tags
         super()._read_tags(tags)
         if self._each_frame and self._has_begun and self._awaited_keys and self.length_key in tags:
@@ -112,6 +119,8 @@ class Receiver(Framing):
             )
 
     def _packet_length(self, tags: ItemTags) -> int:
+        if marker_among(tags.get(self._marker_key, ())) and not self._marker_in(tags):
+            return 0  # it has travelled with a marker that is out of place
         if not self._has_met_marker:
             return super()._packet_length(tags)
         # Beside markers, a length may be that of a radio's burst, which knows no frames. It
@@ -229,5 +238,7 @@ class Receiver(Framing):
             items = np.pad(items, ((0, payload - len(items)), (0, 0)))  # later frames stay in place
         if not frame.follows_start_tags:  # it only counts, as the blocks behind it can too
             return Converted(items, converted.tags)
-        received = ReceivedFrame(self.converter.stretched(self.frame_size), self.output.added)
+        received = ReceivedFrame(
+            self.converter.stretched(self.frame_size), self.output.start_of(frame)
+        )
         return Converted(items, [*converted.tags, (0, Tag(FRAME_SIZE, received))])

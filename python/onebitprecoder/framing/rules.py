@@ -12,12 +12,14 @@ from .frames import (
     BURST_END,
     BURST_START,
     FRAME_SIZE,
+    FRAME_START,
     REWIND,
     Converted,
     Converter,
     Frame,
     ItemTags,
     ReceivedFrame,
+    marker_among,
 )
 from .output import Output
 from .standing import StandingTags
@@ -176,6 +178,9 @@ class Framing:
         if not isinstance(frame, ReceivedFrame):  # some other block has a tag of that name
             return False
         warn = self.converter.warn if self.must_keep_count else None
+        has_markers = marker_among(tags.get(FRAME_START, ())) is not None
+        if warn and not (has_markers or self._left_in_packet or self.length_key in tags):
+            self._upstream.warn_if_it_cannot_follow(frame, warn)
         return self._upstream.begins_frame(self.position, self.held_count, frame, warn)
 
     def _new_frame(self, tags: ItemTags) -> Frame:

@@ -22,11 +22,21 @@ class UpstreamFrames:
         self._last: tuple[int, ReceivedFrame] | None = None  # a position here, and its tag
         self._is_aligned: bool | None = None  # None before the first tag
         self._gets_all_items: bool | None = None  # None before the second
-        self._has_warned = False
+        self._has_warned = self._has_told_of_size = False
 
     def begin_packet(self) -> None:
         """The last frame before a packet's start or end may have any length."""
         self._last = None
+
+    def warn_if_it_cannot_follow(self, frame: ReceivedFrame, warn: Callable[[str], None]) -> None:
+        """For a frame that came over a radio, where a loss or a late start is to be expected."""
+        if frame.size % self._frame_size and not self._has_told_of_size:
+            self._has_told_of_size = True
+            warn(
+                f"its frames of {self._frame_size} items do not divide the receiver's of "
+                f"{frame.size}, so it cannot follow those. After a late start, a lost frame or a "
+                "radio burst that is none of the sender's packets, its data are wrong"
+            )
 
     def begins_frame(
         self,

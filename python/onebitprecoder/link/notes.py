@@ -77,11 +77,13 @@ def weak_user_notes(link: LinkSettings, methods: Collection[Method]) -> list[str
 
 
 def unequal_gains_notes(link: LinkSettings, methods: Collection[Method]) -> list[str]:
-    """For QAM users who are told one gain, though the settings let their powers differ."""
+    """For QAM users who are told one gain, though their powers differ."""
     has_unequal_gains = link.gains_db is not None and np.ptp(link.gains_db) > 0
-    has_unequal_users = link.users > 1 and (link.is_file or link.spread_db or has_unequal_gains)
-    if link.has_pilots or not (link.constellation.needs_gain and has_unequal_users):
+    has_unequal_users = link.is_file or link.spread_db or has_unequal_gains
+    if link.has_pilots or not link.constellation.needs_gain or link.users == 1:
         return []
+    if not has_unequal_users:  # fading alone is enough for mrt, whose gains follow the powers
+        methods = [method for method in methods if method.name == "mrt"]
     return [note for method in methods if (note := of_precoding.unequal_gains_note(method))]
 
 

@@ -7,6 +7,7 @@ default options, and then a Rayleigh channel.
 """
 
 import math
+import threading
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..signals import Constellation
+from ..signals.qam import QAM
 from ..signals.randomness import looks_random
 from .margin_watch import MarginWatch
 from .notes import less_shaping_note
@@ -29,6 +31,11 @@ _ENOUGH_WRONG_SYMBOLS = 40  # in fewer vectors, which counts only if the symbols
 _REST = 2**18  # symbols after a harmless window, in which only twice its error rate is judged
 # No method that aims at margins is used where such a share of all symbols, or of one user's, fail.
 _FAILING_SHARE, _FAILING_SHARE_OF_USER = 0.1, 0.3
+_short_calls = threading.local()  # the latest link of such calls, and its watch
+_PILOTS_ADVICE = (
+    "The wrong vectors have no outermost levels, so they are likely the pilots, which are harder "
+    "to precode than data. A greater effort or backoff_db, or fewer users, would help."
+)
 
 
 class _Standard(NamedTuple):
@@ -90,6 +97,15 @@ class _Window:
         parts = [S, wrong_vectors] if 2 * len(wrong_vectors) < len(S) else [S]
         return not all(looks_random(constellation, part) for part in parts)
 
+    def fails_only_on_inner_points(self, constellation: Constellation) -> bool:
+        """Whether its wrong vectors lack outermost levels, as the pilots from 64-QAM on do."""
+        if not (isinstance(constellation, QAM) and constellation.order > 16):
+            return False
+        S, is_wrong = np.concatenate(self._symbols), np.concatenate(self._is_wrong)
+        is_inner = constellation.is_inner(S.real) & constellation.is_inner(S.imag)
+        has_others = not is_inner.all()
+        return has_others and bool(is_inner.all(axis=1)[is_wrong.any(axis=1)].mean() > 0.9)
+
     def is_failing(self) -> bool:
         worst_user = np.concatenate(self._is_wrong).mean(axis=0).max()
         return self.count.share >= _FAILING_SHARE or worst_user >= _FAILING_SHARE_OF_USER
@@ -98,7 +114,9 @@ class _Window:
 class FailureWatch:
     """Gives one warning at most of failed symbols, and one of shaping that had to give way."""
 
-    def __init__(self) -> None:
+    def __init__(self, spans_calls: bool = False) -> None:
+        """A watch that `spans_calls` goes on counting when it is given another Precoder."""
+        self._spans_calls = spans_calls
         self._precoder: Precoder | None = None
         self._has_warned_of_errors = self._has_warned_of_shaping = False
         self._begin()
@@ -114,7 +132,7 @@ class FailureWatch:
     ) -> list[str]:
         """Takes the arguments and the result of one call of transmitter.send(). Gives warnings."""
         precoder, warnings = transmitter.precoder, []
-        if precoder is not self._precoder:
+        if precoder is not self._precoder and not self._spans_calls:
             self._precoder = precoder
             self._begin()
         can_fail = precoder.method.quantised and len(S)  # without DACs, no symbols are too hard
@@ -162,6 +180,16 @@ class FailureWatch:
             self._window = _Window()
 
 
+def watch_for_call(precoder: Precoder, H: np.ndarray, symbols: int) -> FailureWatch:
+    """For an array function. A call of a few symbols shares its watch with like calls before it."""
+    if symbols >= 2 * _ENOUGH_WRONG_SYMBOLS:
+        return FailureWatch()
+    link = (precoder.spec.label, precoder.constellation, precoder.phases, H.shape[1:])
+    if getattr(_short_calls, "link", None) != link:
+        _short_calls.link, _short_calls.watch = link, FailureWatch(spans_calls=True)
+    return _short_calls.watch
+
+
 def _parts(precoder: Precoder, frames: np.ndarray, users: int) -> list[slice]:
     """About a window of vectors each, in whole OFDM symbols; for a whole-frame function, frames."""
     carriers = _carriers(precoder)
@@ -176,7 +204,7 @@ def _cause(window: _Window, sent: Sent) -> str | None:
     precoder, count = sent.transmitter.precoder, window.count
     has_pattern = window.has_pattern(precoder.constellation)
     is_failing = (
-        precoder.method.equalises_margins
+        (precoder.method.equalises_margins or precoder.method.iterative)
         and count.wrong_vectors >= _ENOUGH_WRONG_VECTORS
         and window.is_failing()
     )
@@ -187,7 +215,9 @@ def _cause(window: _Window, sent: Sent) -> str | None:
         _rows_like_the_wrong(sent, min(standard.errors / count.share, 4 * count.symbols))
     )
     if count.is_far_above(random := _errors_in_control(like, precoder), standard):
-        return f"Of random symbols, {random.wrong:,} in {random.symbols:,} do. {SCRAMBLE_ADVICE}"
+        are_pilots = window.fails_only_on_inner_points(precoder.constellation)
+        advice = _PILOTS_ADVICE if are_pilots else SCRAMBLE_ADVICE
+        return f"Of random symbols, {random.wrong:,} in {random.symbols:,} do. {advice}"
     if not is_failing:
         return None
     if precoder.spec.options:
@@ -202,7 +232,8 @@ def _cause(window: _Window, sent: Sent) -> str | None:
     ):
         return (
             f"On a Rayleigh channel of this size, {usual.wrong:,} in {usual.symbols:,} do, so the "
-            "likely cause is the channel: some users are too alike or too weak. Serve fewer users."
+            "likely cause is the channel: some users are too alike or too weak, or it fades "
+            "too deeply."
         )
     return None
 

@@ -12,8 +12,7 @@ from .transmitter import Transmitter, as_complex64, transmitter_for
 SCRAMBLE_ADVICE = (
     "The likely cause is a payload that is not random, such as text or zeros. Use the scrambler "
     "block, scramble() or --scramble, or with a code nr_mapping. If the payload is scrambled "
-    "already, its frames repeat, and longer ones may help; or else the cause is the pilots of "
-    "64-QAM and up, which need a greater effort or backoff_db."
+    "already, its frames repeat, and longer ones may help."
 )
 
 

@@ -120,7 +120,9 @@ def receive_ofdm(
 ) -> OfdmReception:
     """What users who are told nothing make of OFDM symbols from precode_ofdm().
 
-    `samples` is (T (prefix + fft_size), K), and `max_cfo` is in cycles per sample.
+    `samples` is (T (prefix + fft_size), K), and `max_cfo` is in cycles per sample. The result has
+    `symbols`, which is the (T, data carriers, K) data on the constellation's scale, and `variance`,
+    which is the (T, 1, K) noise variance on that scale.
     """
     plan = CarrierPlan.checked(OfdmGrid.parse(fft_size, carriers, prefix), pilot_carriers or -1)
     samples, length = checks.finite_array("samples", samples), plan.grid.length
