@@ -8,7 +8,7 @@ from ..files.hdf5 import kept_open
 from ..files.stored import Ambiguous, Flags
 from ..signals.ofdm import MAX_TAPS
 from .frame_reader import FrameReader, evenly_spaced
-from .settings import Band
+from .settings import SUBCARRIER_ORDERS, Band
 from .subcarriers import Subcarriers, gaps_on_carriers, unknown_order_warning
 from .wideband import FAIR_MISS, MOST_MISS, best_fit
 
@@ -78,6 +78,9 @@ class FittedResponse:
         fit, size = self.fit, self._band.fft_size
         choices: list[Flags] = []
         if self._has_order:
+            choices += [
+                {"subcarrier_order": x} for x in SUBCARRIER_ORDERS if x != fit.placement.order
+            ]
             choices.append({"axes": self._reader.layout.axes.replace("subcarrier", "tap")})
         raise Ambiguous(
             f"{fit.taps} taps miss {miss:.0%} of the power of {where}, for one user and on the "
