@@ -1,10 +1,11 @@
-"""A file's arrays as channel frames.
+"""A file's arrays as channel frames. channel_file.py puts these steps together.
 
-A *reading* gives each axis of an array a role (layout.py). readings.py lists those that the shape,
-the names and the habits of known tools (tools.py) allow. judge.py weighs them by what the numbers
-show (evidence.py), and subcarriers.py does the same for the order of the subcarriers. Where they
-cannot decide, opening.py tries each reading, and offers those that run.
+1. chosen_array.py finds the array, and gives each of its axes a role. That is a *reading*
+   (layout.py). readings.py lists those that are possible, and judge.py chooses among them.
+2. frame_reader.py picks frames, users and antennas, and paths.py works out a response from paths.
+3. response.py turns a response into taps. subcarriers.py places it, and wideband.py fits it.
+4. mean_power.py measures the power that `normalize` divides by.
 
-frame_reader.py picks frames, users and antennas, wideband.py turns a response into taps, and
-mean_power.py measures the file's power. channel_file.py puts all that together.
+Where a step cannot decide, it raises Ambiguous. opening.py then tries each choice, and offers those
+that run.
 """

@@ -9,16 +9,13 @@ import numpy as np
 from .. import checks
 from ..draws import Purpose, generator
 from ..files.file_set import FileSet
-from ..files.formats import TEXT_ENDINGS, blamed_on
+from ..files.formats import blamed_on
 from ..files.hdf5 import kept_open
-from ..files.stored import Ambiguous, StoredArray
+from ..files.stored import Ambiguous
 from . import tools
+from .chosen_array import ChosenArray
 from .frame_reader import FrameOrder, FrameReader, evenly_spaced
-from .judge import verdict_on
-from .layout import as_complex, axis_names
 from .mean_power import MeanPower, mean_power
-from .paths import DelayedPaths, delays_fit, names_of_delays, question_of_delays
-from .readings import Clues
 from .response import FittedResponse
 from .settings import Band, FileSettings, Sizes
 from .similarity import pair_similarity
@@ -38,84 +35,17 @@ class ChannelFile:
     ) -> None:
         self.path = Path(files.name)
         self.normalize = settings.normalize or "mean"
-        self._files, self._settings, self._band = files, settings, band
-        name = settings.variable or tools.quadriga_variable(files.contents())
-        self.variable, array = self._array(name, "--variable")
-        self.notes = array.notes
-        delays = self._arrays_of_delays()
-        array = as_complex(array, settings.parts, settings.axes)
-        with kept_open():
-            self.verdict = verdict_on(array, self._clues(array, sizes, list(delays.values())))
-        self.layout = self.verdict.layout
-        if not self.layout.has_both_parts:
-            raise ValueError("an axis named part must have size 2, and only real data has one")
-        self.likely_delays = [name for name in delays if delays_fit(delays[name], self.layout)]
-        self.delays: str | None = None  # the name of those in use
-        self._paths = self._delayed_paths(delays)
+        self._settings, self._band = settings, band
+        chosen = ChosenArray(files, settings, sizes, band)
+        self.variable, self.notes, self.verdict = chosen.variable, chosen.notes, chosen.verdict
+        self.layout, self._paths = chosen.layout, chosen.paths
+        self.delays, self.likely_delays = chosen.delays, chosen.likely_delays
         self.reader = FrameReader(self.layout, settings, bool(band), self._paths)
         self._check_sizes(sizes)
         self._response = self._fitted_response(band) if band else None
         self.fit = self._response.fit if self._response else None
         self.sampled_miss = self._response.miss if self._response else 0.0
         self._frame_order = lru_cache(maxsize=2)(self._new_frame_order)
-
-    def _array(self, name: str | None, flag: str) -> tuple[str, StoredArray]:
-        name, array = self._files.array(name, flag)
-        if not self._settings.axes or "frame" in axis_names(self._settings.axes):
-            array = tools.with_snapshots_apart(name, array, self._files.contents())
-        return name, array
-
-    def _arrays_of_delays(self) -> dict[str, StoredArray]:
-        if name := self._settings.delays:
-            return {name: self._array(name, "--delays")[1]}
-        arrays = {}
-        for name in names_of_delays(self._files.contents(), self.variable):
-            try:
-                arrays[name] = self._array(name, "--delays")[1]
-            except ValueError:  # they cannot be stacked, so they are not those of this array
-                continue
-        return arrays
-
-    def _clues(self, array: StoredArray, sizes: Sizes, delays: list[StoredArray]) -> Clues:
-        settings, paths = self._settings, self._files.paths
-        users, antennas = sizes
-        if not array.is_shapeless:
-            # A size that only repeats the length of a subset says nothing about the file.
-            if users and users <= len(settings.user_indices or ()):
-                users = None
-            if antennas == len(settings.antenna_indices or ()):
-                antennas = None
-        return Clues(
-            users=users,
-            antennas=antennas,
-            axes=settings.axes,
-            fft_size=self._band.fft_size if self._band else None,
-            picks_subcarriers=settings.subcarrier is not None,
-            delays=delays,
-            names_delays=bool(settings.delays),
-            variable=self.variable,
-            roles_by_tool=tools.roles_by_tool(self.variable, array, self._files.contents()),
-            is_table=len(paths) == 1 and paths[0].suffix.lower() in TEXT_ENDINGS,
-        )
-
-    def _delayed_paths(self, delays: dict[str, StoredArray]) -> DelayedPaths | None:
-        name, band = self._settings.delays, self._band
-        if not band:
-            if name:
-                raise ValueError(
-                    "--delays is for OFDM; give --fft-size, or a flat link sums the paths"
-                )
-            return None
-        has_only_paths = self.layout.size("subcarrier") * self.layout.size("tap") == 1
-        names = [name] if name else self.likely_delays * has_only_paths
-        if band.sample_rate and len(names) == 1:
-            [self.delays] = names
-            return DelayedPaths(self.layout, delays[self.delays], band.fft_size, band.sample_rate)
-        if name or (has_only_paths and self.layout.size("path") > 1):
-            raise question_of_delays(self.layout, names, band)
-        if band.sample_rate:
-            raise ValueError("sample_rate applies to a file only with delays, and it has none")
-        return None
 
     def _check_sizes(self, sizes: Sizes) -> None:
         if sizes.antennas and sizes.antennas not in (self.reader.antennas, self.layout.antennas):

@@ -9,7 +9,8 @@ from ..files.stored import Ambiguous, Flags
 from ..signals.ofdm import MAX_TAPS
 from .frame_reader import FrameReader, evenly_spaced
 from .settings import SUBCARRIER_ORDERS, Band
-from .subcarriers import Subcarriers, gaps_on_carriers, unknown_order_warning
+from .subcarrier_order import unknown_order_warning
+from .subcarriers import Subcarriers, gaps_on_carriers
 from .wideband import FAIR_MISS, MOST_MISS, best_fit
 
 _FITTED_FRAMES = 24
