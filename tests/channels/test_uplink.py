@@ -292,6 +292,17 @@ def test_damage_to_one_of_many_users_gets_a_warning(fault, length, caplog):
     assert bool(caplog.text) == (fault != "none")
 
 
+@pytest.mark.parametrize("fault", ["none", "a slip", "one user stops"])
+def test_damage_that_the_taps_could_absorb_gets_a_warning(fault, caplog):
+    pilots = ob.uplink_pilots(4, None, 150, 8)
+    pilots[len(pilots) // 2 :, 1] *= fault != "one user stops"
+    H = gaussian(np.random.default_rng(1), 8, 4, 16) / 8**0.5
+    samples = heard(pilots, H, [40] * 4, 1500, noise=0.5)
+    samples = np.delete(samples, len(pilots) // 2 if fault == "a slip" else -1, axis=0)
+    estimates(ob.channel_estimator(4, 16, period=1500, max_delay=150, taps=8), samples, H.shape)
+    assert bool(caplog.text) == (fault != "none")
+
+
 def test_noise_that_was_foreseen_gets_no_warning(caplog):
     H = gaussian(np.random.default_rng(1), 1, 4, 32)
     samples = heard(ob.uplink_pilots(4, 16), H, [0] * 4, 16, noise=1)

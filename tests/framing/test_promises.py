@@ -391,3 +391,30 @@ def test_a_decoder_says_that_it_cannot_follow_a_radios_frames():
     decoder, tag = Driven("ldpc_decoder"), (0, "frame_size", ReceivedFrame(PAYLOAD - 2, 0))
     decoder(Stream(np.ones((PAYLOAD, 2), np.float32), [tag]))
     assert "cannot follow" in decoder.warnings[0]
+
+
+@pytest.mark.parametrize("air", AIR)
+@pytest.mark.parametrize("wait", [False, True])
+@pytest.mark.parametrize("delay", [-3, 3])
+def test_a_coded_link_behind_a_delay_follows_its_detector(air, wait, delay):
+    bits = data(0, [10 * PAYLOAD], True, False)
+    stream = sent(bits, air, True)
+    lead = np.zeros((5, 1), np.complex64)
+    tags = [(item + 5 - delay, key, value) for item, key, value in stream.tags]
+    tags += [(item + 5, "found", pmt.PMT_T) for item, _ in stream.at("frame_start")]
+    receiver = Driven(AIR[air][1], start_key="found", wait=wait)
+    heard = receiver(Stream(np.r_[lead, stream.items], tags))
+    llrs = Stream(ob.llrs(heard.items, 4, 0.1).reshape(-1, 2), heard.tags)
+    assert np.array_equal(
+        Driven("ldpc_decoder")(llrs).items[-8 * PAYLOAD :], bits.items[-8 * PAYLOAD :]
+    )
+    assert any("as over a radio" in text for text in receiver.warnings)
+
+
+def test_a_gain_that_a_delay_has_left_behind_goes_to_its_own_ofdm_symbol():
+    stream = sent(data(0, [3 * PAYLOAD], False, False), "ofdm", False)
+    tags = stream.tags + [(36 * n, "gain", pmt.from_double(n + 1)) for n in range(3)]
+    tags += [(36 * n + 3, "found", pmt.PMT_T) for n in range(3)]
+    delayed = Stream(np.r_[stream.items[:3], stream.items], tags)
+    heard = Driven("ofdm_demodulator", start_key="found", wait=True)(delayed)
+    assert [(item, pmt.to_double(x)) for item, x in heard.at("gain")] == [(0, 1), (24, 2), (48, 3)]

@@ -164,14 +164,12 @@ class UplinkPlan:
         if unexplained > _MOST_UNEXPLAINED * of_users.sum() or detection.is_cut(window, expected):
             return None
         harmless = _HARMLESS_UNEXPLAINED * np.median(of_users) * len(of_users)
-        # With max_delay, the margins keep each user's spill away from the others.
-        spilt = (
-            0.0 if self.max_delay else detection.spilt_share(left, found.taps[:, found.is_heard])
-        )
+        spilt = detection.spilt_share(left, found.taps[:, found.is_heard])
+        in_band = expected + fft.ifft(fft.fft(left, axis=0) * of_chirp, axis=0)
         return found._replace(
             is_rough=unexplained > harmless or spilt > _HARMLESS_UNEXPLAINED,
             error_variance=detection.error_variance(left, self.users * self.taps),
-            is_clipped=detection.is_clipped(window, expected),
+            is_clipped=detection.is_clipped(in_band, expected),
         )
 
     def _on_time(

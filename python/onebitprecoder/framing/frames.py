@@ -26,6 +26,12 @@ ItemTags = Mapping[str, Sequence[Tag]]  # the tags on one item, by key
 PlacedTag = tuple[int, Tag]  # an item, and a tag on it
 
 
+def without(tags: ItemTags, keys: set[str]) -> ItemTags:
+    """The other tags of one item, in a mapping of the same type."""
+    same_type: Any = type(tags)
+    return same_type({key: each for key, each in tags.items() if key not in keys})
+
+
 class Marker(NamedTuple):
     """The value of the tag that a sender puts on the first item of each frame."""
 

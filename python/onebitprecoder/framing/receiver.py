@@ -6,7 +6,9 @@ import numpy as np
 
 from .frames import (
     BURST_START,
+    CODEWORD_START,
     FRAME_SIZE,
+    FRAME_START,
     REWIND,
     Converted,
     Converter,
@@ -16,8 +18,10 @@ from .frames import (
     ReceivedFrame,
     Tag,
     marker_among,
+    without,
 )
 from .rules import Framing
+from .standing import GAIN, RELATIVE_GAINS
 
 
 class ReceiversConverter(Converter, Protocol):
@@ -34,8 +38,8 @@ class Receiver(Framing):
     With `wait`, the items before the first `start_key` tag are dropped. With `each_frame`, so are
     those between a frame or a packet and the next such tag.
 
-    A frame that a start tag cuts short is kept if at least half of it came. So a slip or a false
-    tag leaves the number of frames as it was, unless it halves a frame exactly.
+    A frame that a start tag cuts short is kept if at least half of it came. So a slip of under
+    half a frame leaves the number of frames as it was.
     `takes_short_frames` keeps every frame outside packets, however short.
 
     A detector that sets `start_key` tags overrules the markers, as a channel's delay leaves those
@@ -67,6 +71,7 @@ class Receiver(Framing):
         self._each_frame = each_frame
         self._takes_short_frames = takes_short_frames
         self._has_met_marker = self._has_met_start = False
+        self._drops_senders_tags = False
         self._has_detector = start_key != marker_key
         self._follows_detector = self._has_detector and self._waits
         self._awaited_keys = self._keys_awaited_after_restart()
@@ -74,6 +79,7 @@ class Receiver(Framing):
     def _clear(self) -> None:
         super()._clear()
         self._has_begun = False
+        self._next_gains: Frame | None = None
         self._payload_left = 0  # of the packet that the markers tell of
 
     def finish(self) -> None:
@@ -92,7 +98,8 @@ class Receiver(Framing):
     def _marker_in(self, tags: ItemTags) -> Marker | None:
         """Of the next item, unless a detector overrules it."""
         is_between_starts = self.held_count or self._awaited_keys
-        if self._follows_detector and is_between_starts and self._start_key not in tags:
+        may_be_misplaced = is_between_starts or self._drops_senders_tags
+        if self._follows_detector and may_be_misplaced and self._start_key not in tags:
             return None
         return marker_among(tags.get(self._marker_key, ()))
 
@@ -100,11 +107,17 @@ class Receiver(Framing):
         marker = self._marker_in(tags)
         if marker and marker.layout != self._layout:
             raise ValueError(f"the sender has {marker.layout}, but this block has {self._layout}")
+        is_misplaced = not marker and marker_among(tags.get(self._marker_key, ())) is not None
         if self._has_detector and self._start_key in tags and not self._follows_detector:
             self._follows_detector = True
             if not marker:  # any markers so far were out of place
+                is_misplaced = self._has_met_marker
                 self._has_met_marker = self._is_in_packets = False
                 self._payload_left = 0
+        if is_misplaced:
+            self._begin_to_drop_senders_tags()
+        elif marker and self._start_key in tags:
+            self._drops_senders_tags = False
         if self._start_key in tags and not self._begins_frame(tags) and self.held_count:
             self.converter.warn(
                 f"the {self._start_key} tag at item {self.position} is passed over, as it is no "
@@ -117,6 +130,24 @@ class Receiver(Framing):
             self.converter.warn(
                 f"the burst at item {self.position} has no {self._start_key} tag, so it is dropped"
             )
+
+    def _begin_to_drop_senders_tags(self) -> None:
+        """A delay has left them all behind, and they would mislead the blocks downstream."""
+        if not self._drops_senders_tags:
+            self.converter.warn(
+                f"at item {self.position} the sender's tags do not lie where the {self._start_key} "
+                "tags put the frames. Its markers and lengths are dropped, as over a radio"
+            )
+        self._drops_senders_tags, self._has_met_marker = True, False
+
+    def _gather(self, items: np.ndarray, tags: ItemTags) -> None:
+        if self._drops_senders_tags and tags:
+            dropped = {FRAME_START, CODEWORD_START} - {self._start_key}
+            if GAIN in tags and 2 * self.held_count > self.frame_size:  # it is the next frame's
+                self._next_gains = Frame(items[:0], {0: tags})
+                dropped |= {GAIN, RELATIVE_GAINS}
+            tags = without(tags, dropped)
+        super()._gather(items, tags)
 
     def _packet_length(self, tags: ItemTags) -> int:
         if marker_among(tags.get(self._marker_key, ())) and not self._marker_in(tags):
@@ -140,6 +171,9 @@ class Receiver(Framing):
         return not self._has_met_start and super()._begins_upstream(tags)
 
     def _new_frame(self, tags: ItemTags) -> Frame:
+        if self._next_gains is not None:  # the standing tags of an empty frame move on to the next
+            self._ended_frames.append(self._next_gains)
+            self._next_gains = None
         frame = super()._new_frame(tags)
         frame.follows_start_tags = self._has_detector or self._has_met_start or FRAME_SIZE in tags
         if marker := self._marker_in(tags):
