@@ -163,3 +163,17 @@ def test_squid_names_a_channel_whose_users_are_alike():
     S = symbols("random", "16qam")
     _, [text] = failures(ob.precode, FLAT[[0, 0, *range(2, 8)]], S, "16qam", "squid", snr_db=15)
     assert "too alike" in text
+
+
+def test_small_margins_are_noticed_in_a_loop_over_ofdm_symbols():
+    taps = ob.draw_channels(1, users=4, antennas=96, taps=4)[0]
+    S = constellation_of("16qam").points[payload("text", 720, 4, 4)].reshape(10, 72, 4)
+    texts = [failures(ob.precode_ofdm, taps, s, 72, 128, "16qam", method="amp")[1] for s in S]
+    assert ["margins are small" in text for each in texts for text in each] == [True]
+
+
+def test_small_margins_are_noticed_after_a_stretch_of_random_symbols():
+    taps, labels = ob.draw_channels(1, users=4, antennas=96, taps=4)[0], payload("text", 720, 4, 4)
+    labels = np.r_[payload("random", 56 * 72, 4, 4), labels]
+    S = constellation_of("16qam").points[labels].reshape(-1, 72, 4)
+    assert failures(ob.precode_ofdm, taps, S, 72, 128, "16qam", method="amp")[1]

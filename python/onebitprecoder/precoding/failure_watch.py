@@ -7,7 +7,6 @@ default options, and then a Rayleigh channel.
 """
 
 import math
-import threading
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -31,7 +30,6 @@ _ENOUGH_WRONG_SYMBOLS = 40  # in fewer vectors, which counts only if the symbols
 _REST = 2**18  # symbols after a harmless window, in which only twice its error rate is judged
 # No method that aims at margins is used where such a share of all symbols, or of one user's, fail.
 _FAILING_SHARE, _FAILING_SHARE_OF_USER = 0.1, 0.3
-_short_calls = threading.local()  # the latest link of such calls, and its watch
 _PILOTS_ADVICE = (
     "The wrong vectors have no outermost levels, so they are likely the pilots, which are harder "
     "to precode than data. A greater effort or backoff_db, or fewer users, would help."
@@ -114,16 +112,19 @@ class _Window:
 class FailureWatch:
     """Gives one warning at most of failed symbols, and one of shaping that had to give way."""
 
-    def __init__(self, spans_calls: bool = False) -> None:
-        """A watch that `spans_calls` goes on counting when it is given another Precoder."""
-        self._spans_calls = spans_calls
+    def __init__(self, spans_calls: bool = False, margin_watch: MarginWatch | None = None) -> None:
+        """A watch that `spans_calls` goes on counting when it is given another Precoder.
+
+        A `margin_watch` that is given may hold the symbols of earlier calls.
+        """
+        self._spans_calls, self._shared_margin_watch = spans_calls, margin_watch
         self._precoder: Precoder | None = None
         self._has_warned_of_errors = self._has_warned_of_shaping = False
         self._begin()
 
     def _begin(self) -> None:
         self._total, self._window = _Count(), _Window()
-        self._margin_watch = MarginWatch()
+        self._margin_watch = self._shared_margin_watch or MarginWatch()
         self._harmless_share = 0.0
         self._symbols_to_rest = 0
 
@@ -178,16 +179,6 @@ class FailureWatch:
         if has_enough_errors or self._window.vectors * users >= _WINDOW:
             self._symbols_to_rest -= count.symbols
             self._window = _Window()
-
-
-def watch_for_call(precoder: Precoder, H: np.ndarray, symbols: int) -> FailureWatch:
-    """For an array function. A call of a few symbols shares its watch with like calls before it."""
-    if symbols >= 2 * _ENOUGH_WRONG_SYMBOLS:
-        return FailureWatch()
-    link = (precoder.spec.label, precoder.constellation, precoder.phases, H.shape[1:])
-    if getattr(_short_calls, "link", None) != link:
-        _short_calls.link, _short_calls.watch = link, FailureWatch(spans_calls=True)
-    return _short_calls.watch
 
 
 def _parts(precoder: Precoder, frames: np.ndarray, users: int) -> list[slice]:

@@ -1,7 +1,7 @@
 """Notices a payload that leaves the receptions barely inside their regions.
 
-Nothing is then wrong without noise, but much is with it. The watch takes a sample of the symbols
-now and then. If it does not look random, its margins are compared with those of a *control*, in
+Nothing is then wrong without noise, but much is with it. The watch takes the symbols in samples.
+If one does not look random, its margins are compared with those of a *control*, in
 which random symbols are precoded for the same channels.
 """
 
@@ -13,7 +13,7 @@ from .precoder import Precoder
 from .sent import SCRAMBLE_ADVICE, Sent
 from .user.function import UserMethod
 
-_SAMPLE = 1000  # symbols, at least
+SAMPLE = 1000  # symbols, at least
 _BETWEEN_SAMPLES = 2**15  # symbols
 _DEVIATIONS = 4.0  # the noise is taken as the control's mean margin over this
 _LEAST_ERROR_RATE, _LEAST_RATIO = 3e-4, 4  # in that noise; the ratio is to the control's rate
@@ -34,11 +34,16 @@ class MarginWatch:
             return None
         self._sample.append(sent)
         self._symbols_in_sample += symbols
-        if self._symbols_in_sample < _SAMPLE:
+        if self._symbols_in_sample < SAMPLE:
             return None
         sample, self._sample = self._sample, []
-        self._symbols_in_sample, self._symbols_to_skip = 0, _BETWEEN_SAMPLES
-        return _fault_of(sample)
+        precoder, self._symbols_in_sample = sent.transmitter.precoder, 0
+        S = np.concatenate([each.symbols for each in sample])
+        is_random = looks_random(precoder.constellation, S)
+        # Beside an iterative method, that look takes no time to speak of. A control does.
+        if not (is_random and precoder.method.iterative):
+            self._symbols_to_skip = _BETWEEN_SAMPLES
+        return None if is_random else _fault_of(sample)
 
 
 def _is_watched(precoder: Precoder) -> bool:
@@ -48,12 +53,9 @@ def _is_watched(precoder: Precoder) -> bool:
 
 
 def _fault_of(sample: list[Sent]) -> str | None:
-    precoder = sample[0].transmitter.precoder
-    if looks_random(precoder.constellation, np.concatenate([sent.symbols for sent in sample])):
-        return None
     error_rates, control_rates = [], []
     for sent in sample:
-        if control := sent.control(precoder):
+        if control := sent.control(sent.transmitter.precoder):
             control_margins = control.margins[sent.is_active]
             deviation = np.mean(abs(control_margins)) / _DEVIATIONS
             error_rates.append(ndtr(-sent.margins[sent.is_active] / deviation))

@@ -10,7 +10,7 @@ from ..receivers import pilot_vectors
 from ..signals.ofdm import BinsLike, OfdmGrid
 from ..signals.pilot_carriers import CarrierPlan
 from .arrays import plain_gain
-from .failure_watch import FailureWatch
+from .call_watch import watch_for_call
 from .ofdm_layout import check_size
 from .precoder import Precoder
 from .problem import naming_the_frame
@@ -79,7 +79,9 @@ def precode_ofdm(
     with naming_the_frame(precoder.method.name, 0):
         transmitter = transmitter_for(precoder, taps[None])
         X = transmitter.send(vectors, frames)
-    for warning in FailureWatch().look_at(transmitter, vectors, frames, X):
+    *_, users, antennas = transmitter.H.shape
+    watch = watch_for_call(transmitter.precoder, users, antennas, vectors.size)
+    for warning in watch.look_at(transmitter, vectors, frames, X):
         warnings.warn(warning, stacklevel=2)
     return X.reshape(*S.shape[:-2], grid.size, antennas)
 

@@ -1,0 +1,39 @@
+"""Lets the array functions judge a loop of short calls, each of which is too short by itself."""
+
+import threading
+
+from .failure_watch import FailureWatch
+from .margin_watch import SAMPLE, MarginWatch
+from .precoder import Precoder
+
+_ENOUGH_FOR_ERRORS = 80  # symbols; fewer can hardly have the errors that start a control
+_LONGEST_LOOP = 2**15  # symbols, after which a loop's errors may be warned of again
+
+
+class _Loop(threading.local):
+    """One thread's latest run of short calls that have the same method and sizes."""
+
+    link: object = None
+
+    def begin(self, link: object) -> None:
+        self.link, self.symbols = link, 0
+        self.margin_watch = MarginWatch()
+        self.failure_watch = FailureWatch(spans_calls=True)
+
+
+_loop = _Loop()
+
+
+def watch_for_call(precoder: Precoder, users: int, antennas: int, symbols: int) -> FailureWatch:
+    """For a call with so many symbols in all."""
+    if symbols >= SAMPLE:
+        _loop.link = None
+        return FailureWatch()
+    carriers = precoder.grid and precoder.grid.carriers
+    link = (precoder.spec.label, precoder.constellation, precoder.phases, carriers, users, antennas)
+    if _loop.link != link or _loop.symbols > _LONGEST_LOOP:
+        _loop.begin(link)
+    _loop.symbols += symbols
+    if symbols >= _ENOUGH_FOR_ERRORS:
+        return FailureWatch(margin_watch=_loop.margin_watch)
+    return _loop.failure_watch
