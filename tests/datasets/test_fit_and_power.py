@@ -133,6 +133,30 @@ def test_the_mean_power_is_exact(order):
         assert gain_db(**link | settings) == pytest.approx(wanted, abs=1e-4)
 
 
+@pytest.mark.parametrize("junk", ["noise", "stray", "of a subcarrier's size", "both"])
+def test_what_guards_hold_is_no_channel_and_has_no_power(junk):
+    truth = truth_of(4, 3)
+    H, is_used = truth.response(truth.rising), (abs(truth.rising) <= 52) & (truth.rising != 0)
+    guards = {"noise": 0.03 * gaussian(truth.rng, *H.shape), "stray": 30}.get(junk, 1 + 1j)
+    if junk == "both":
+        guards = np.where(abs(truth.rising) % 63 > 1, 30, 1)
+    np.save("h.npy", np.where(is_used, H, guards))
+    link = {"channel": "h.npy", "axes": RESPONSE["axes"]}
+    wanted = 10 * np.log10(np.mean(abs(H[..., is_used]) ** 2))
+    assert gain_db(fft_size=128, **link) == pytest.approx(wanted, abs=1e-3)
+    assert gain_db(subcarrier="all", **link) == pytest.approx(wanted, abs=1e-3)
+    flat = ob.draw_channels(104, subcarrier="all", **RESPONSE)
+    assert np.allclose(flat, np.moveaxis(H[0][..., is_used], 2, 0), atol=1e-5)
+
+
+def test_a_narrow_band_beside_noise_is_off_centre():
+    truth = truth_of(4, 3)
+    H = truth.response(truth.rising) * (abs(truth.rising + 48) < 13)
+    np.save("h.npy", H + 0.01 * gaussian(truth.rng, *H.shape))
+    with pytest.raises(ValueError, match="off centre|centres it"):
+        ob.draw_channels(1, fft_size=128, subcarrier_order="rising", **RESPONSE)
+
+
 def test_a_mean_power_from_a_part_of_the_file_states_its_uncertainty(monkeypatch, caplog):
     monkeypatch.setattr(mean_power, "_BLOCK_SECONDS", 1e-4)
     monkeypatch.setattr(mean_power, "_MOST_SECONDS", 0.02)

@@ -209,6 +209,28 @@ def test_a_delay_for_each_frame_does_not_turn_the_frames_into_paths():
         ob.draw_channels(1, channel="h.mat", users=4, antennas=32)
 
 
+def test_arrival_times_beside_a_response_do_not_turn_its_frames_into_paths():
+    truth = Truth.drawn(141)
+    H, sizes = truth.response(truth.rising)[:10], {"users": 4, "antennas": 16}
+    savemat("h.mat", {"H": H, "toa": truth.rng.uniform(0, 1e-6, (10, 4))})
+    with pytest.raises(Ambiguous, match="frame,user,antenna,subcarrier"):
+        ob.draw_channels(1, channel="h.mat", **sizes)
+
+
+def test_users_who_are_sorted_by_path_loss_are_no_taps():
+    H = gaussian(np.random.default_rng(0), 24, 128, 10) * np.geomspace(1, 0.01, 24)[:, None, None]
+    np.save("h.npy", H)
+    assert np.allclose(ob.draw_channels(1, channel="h.npy", normalize="none")[0], H[..., 0])
+
+
+def test_the_links_of_two_base_stations_get_a_warning(caplog):
+    rng = np.random.default_rng(0)
+    links = {f"channel_{k:05}_Coeffs": gaussian(rng, 1, 8, 3) for k in range(1, 5)}
+    savemat("h.mat", links | {"ChannelDims": [2, 2, 1, 1]})
+    ob.draw_channels(1, channel="h.mat")
+    assert "--user-indices 0:1" in caplog.text
+
+
 def test_ragged_rays_beside_positions_are_no_channel():
     rays = np.empty((1, 40), object)
     rays[0] = [{"p": np.ones((8, 1 + count % 3))} for count in range(40)]

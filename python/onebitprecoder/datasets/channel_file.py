@@ -1,5 +1,6 @@
 """The user's channel file, as a sequence of channel matrices."""
 
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from . import tools
 from .chosen_array import ChosenArray
 from .frame_reader import FrameOrder, FrameReader, evenly_spaced
 from .mean_power import MeanPower, mean_power
-from .response import FittedResponse
+from .response import FittedResponse, subcarriers_without_guards
 from .settings import Band, FileSettings, Sizes
 from .similarity import pair_similarity
 from .subcarriers import all_bins, place
@@ -40,12 +41,26 @@ class ChannelFile:
         self.variable, self.notes, self.verdict = chosen.variable, chosen.notes, chosen.verdict
         self.layout, self._paths = chosen.layout, chosen.paths
         self.delays, self.likely_delays = chosen.delays, chosen.likely_delays
+        self._of_array, self.has_noisy_guards = chosen.warnings, False
+        if not band and settings.subcarrier == "all":
+            settings = self._without_guards(settings)
         self.reader = FrameReader(self.layout, settings, bool(band), self._paths)
         self._check_sizes(sizes)
         self._response = self._fitted_response(band) if band else None
         self.fit = self._response.fit if self._response else None
         self.sampled_miss = self._response.miss if self._response else 0.0
         self._frame_order = lru_cache(maxsize=2)(self._new_frame_order)
+
+    def _without_guards(self, settings: FileSettings) -> FileSettings:
+        count = self.layout.size("subcarrier")
+        if count < 8 or self.layout.size("tap") > 1:
+            return settings
+        used = subcarriers_without_guards(FrameReader(self.layout, settings, wideband=True))
+        if used is None:
+            return settings
+        self.has_noisy_guards = True
+        self.notes += (f"passed over {count - len(used)} subcarriers as guards",)
+        return replace(settings, subcarrier=used)
 
     def _check_sizes(self, sizes: Sizes) -> None:
         if sizes.antennas and sizes.antennas not in (self.reader.antennas, self.layout.antennas):
@@ -106,10 +121,7 @@ class ChannelFile:
         return max(self.reader.antennas // 6, 1)
 
     def warnings(self) -> list[str]:
-        texts = [self.verdict.warning(), *(self._response.warnings if self._response else ())]
-        if self._paths and self._paths.are_shared_by_users and "*" in self.variable:
-            texts.append(f"all users get the same delays, those in {self.delays}")
-        return [text for text in texts if text]
+        return [*self._of_array, *(self._response.warnings if self._response else ())]
 
     def in_words(self) -> str:
         """The reading, for a choice among several."""

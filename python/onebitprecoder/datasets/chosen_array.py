@@ -31,6 +31,15 @@ class ChosenArray:
         self.delays: str | None = None  # the name of those in use
         self.paths = self._delayed_paths(delays)
 
+    @property
+    def warnings(self) -> list[str]:
+        texts = [self.verdict.warning()]
+        if self.paths and self.paths.are_shared_by_users and "*" in self.variable:
+            texts.append(f"all users get the same delays, those in {self.delays}")
+        if not self._settings.user_indices:
+            texts.append(tools.warning_of_sites(self.variable, self._files.contents()))
+        return [text for text in texts if text]
+
     def _array(self, name: str | None, flag: str) -> tuple[str, StoredArray]:
         name, array = self._files.array(name, flag)
         if not self._settings.axes or "frame" in axis_names(self._settings.axes):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..files.variables import prefer
 from .layout import Layout
 from .readings import Clues, roles_from_names
-from .weights import LARGE_ARRAY, NAME_OF_ECHOES, has_delays
+from .weights import LARGE_ARRAY, has_delays, is_named_as_paths
 
 _PAPER_SHAPE = (24, 128)
 # With * for the echoes: NumPy's, MATLAB's with the frames last, and its 5G Toolbox's.
@@ -46,8 +46,7 @@ def without_further_flags(readings: list[Layout], clues: Clues) -> list[Layout]:
     if clues.picks_subcarriers:
         return readings
     # One row of delays may as well hold a delay for each frame, unless the array is named as paths.
-    are_paths = clues.roles_by_tool or NAME_OF_ECHOES["path"].search(clues.variable)
-    if not (are_paths or clues.names_delays):
+    if not is_named_as_paths(clues):
         delays = [x for x in clues.delays if sum(size > 1 for size in x.shape) > 1]
         clues = replace(clues, delays=delays)
     if with_delays := [layout for layout in readings if has_delays(layout, clues)]:

@@ -74,7 +74,8 @@ class _Case:
 
     def _is_only_for_ofdm(self, layout: Layout) -> bool:
         """A flat link uses subcarriers in turn, just as it uses frames, so it need not decide."""
-        is_unexpected = bool(self._expected) and layout not in self._expected
+        expects_frames = any(x.echoes is None for x in self._expected)
+        is_unexpected = expects_frames and layout not in self._expected
         return is_unexpected and layout.echoes == "subcarrier" and not self._clues.fft_size
 
     def verdict(self) -> Verdict:
@@ -89,6 +90,7 @@ class _Case:
 
     def _chosen(self, possible: list[Layout]) -> Layout | None:
         """Of the readings that nothing speaks against. None says that they conflict."""
+        possible = [layout for layout in possible if not self._takes_users_for_taps(layout)]
         most = max(map(self._weight, possible), default=0)
         heaviest = [layout for layout in possible if self._weight(layout) == most]
         if self._clues.roles_by_tool:  # downlink and uplink weigh the same, so the shape decides
@@ -102,11 +104,21 @@ class _Case:
         is_clear = len(heaviest) == 1 and most >= CLEAR
         return heaviest[0] if is_clear else None
 
+    def _takes_users_for_taps(self, layout: Layout) -> bool:
+        """Users who are sorted by their path loss die away as taps do, so that is no evidence."""
+        if layout.echoes != "tap" or len(self._usual) != 1:
+            return False
+        return layout.long_axes("tap") == self._usual[0].long_axes("user")
+
     def _is_worth_naming(self, other: Layout, chosen: Layout) -> bool:
         if self._clues.roles_by_tool:
             return self._weight(other) > self._weight(chosen) - CLEAR
         # Frames can always be taken for equal taps, which a flat link has no reason to expect.
-        return bool(self._clues.fft_size or chosen.echoes) or other in self._expected
+        return (
+            bool(self._clues.fft_size or chosen.echoes)
+            or other in self._expected
+            or self._weight(other) > 0
+        )
 
 
 def _question(array: StoredArray, ranked: list[Layout]) -> Ambiguous:

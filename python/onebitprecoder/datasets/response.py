@@ -8,6 +8,7 @@ from ..files.hdf5 import kept_open
 from ..files.stored import Ambiguous, Flags
 from ..signals.ofdm import MAX_TAPS
 from .frame_reader import FrameReader, evenly_spaced
+from .guards import measured_subcarriers
 from .settings import SUBCARRIER_ORDERS, Band
 from .subcarrier_order import unknown_order_warning
 from .subcarriers import Subcarriers, gaps_on_carriers
@@ -41,8 +42,7 @@ class FittedResponse:
             raise ValueError(f"taps must be at most fft_size={band.fft_size}, got {band.taps}")
         self._reader, self._band = reader, band
         frames = _sample(reader, _FITTED_USERS, conjugate)
-        links = np.hstack([frame.reshape(len(frame), -1) / abs(frame).max() for frame in frames])
-        subcarriers = place(links)
+        subcarriers = place(_as_links(frames))
         self._has_order = not subcarriers.is_from_paths
         self.fit = best_fit(frames, subcarriers, band, is_by_user=False)
 
@@ -91,6 +91,19 @@ class FittedResponse:
             "response",
             [{"taps": min(size, MAX_TAPS)}, *choices],
         )
+
+
+def subcarriers_without_guards(reader: FrameReader) -> tuple[int, ...] | None:
+    """For a flat link. It is None if no guard holds anything but zeros, which a run passes over."""
+    links = _as_links(_sample(reader, _FITTED_USERS, conjugate=False))
+    measured = measured_subcarriers(links)
+    if links.shape[1] < _FITTED_USERS or not links[~measured].any():  # with few, it may be a fade
+        return None
+    return tuple(np.flatnonzero(measured).tolist())
+
+
+def _as_links(frames: list[np.ndarray]) -> np.ndarray:
+    return np.hstack([frame.reshape(len(frame), -1) / abs(frame).max() for frame in frames])
 
 
 def _few_antennas(H: np.ndarray) -> np.ndarray:

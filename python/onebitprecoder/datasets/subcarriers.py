@@ -1,4 +1,4 @@
-"""Works out which DFT bin each of a file's subcarriers belongs to, and which are only guards."""
+"""Works out which DFT bin each of a file's subcarriers belongs to."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from ..signals.ofdm import bins_about_dc
 from .dc_hole import HOLE_WIDTHS, Hole, likely_holes
+from .guards import measured_subcarriers
 from .settings import SUBCARRIER_ORDERS, Band
 from .subcarrier_order import IN_WORDS, order_by_evidence
 
-_GUARD_SHARE = 0.05  # of the typical subcarrier's power; noise in a guard lies under it
-_STRAY_RATIO = 10.0  # over that power; some radios leave larger numbers than that in a guard
 _MOST_IN_GAPS = 0.15  # of the link's carriers
 
 
@@ -32,8 +31,7 @@ def place(sample: np.ndarray, size: int, order: str | None, is_sionnas: bool) ->
     count = len(sample)
     if not 1 < count <= size:
         raise ValueError(f"OFDM needs 2 to fft_size={size} subcarriers from it, and it has {count}")
-    powers = np.square(abs(sample)).mean(axis=1)
-    measured = (powers > 0) & ~_guards(powers)
+    measured = measured_subcarriers(sample)
     warning = None
     if order is None:
         order, warning = order_by_evidence(sample, measured, count == size, is_sionnas)
@@ -56,24 +54,6 @@ def all_bins(size: int) -> Subcarriers:
     return Subcarriers(
         np.ones(size, bool), [_placement(size, size, "dft", Hole(0))], is_from_paths=True
     )
-
-
-def _guards(powers: np.ndarray) -> np.ndarray:
-    """The odd stretches at the ends or in the middle. Elsewhere, faint means faded."""
-    count = len(powers)
-    typical = np.percentile(powers[powers > 0], 75)
-    is_odd = (powers <= _GUARD_SHARE * typical) | (powers >= _STRAY_RATIO * typical)
-    guards = np.zeros(count, bool)
-    for start, step in ((0, 1), (count - 1, -1), (count // 2, 1), (count // 2 - 1, -1)):
-        end = start
-        while 0 <= end < count and is_odd[end]:
-            end += step
-        stretch = np.arange(start, end, step)
-        if len(stretch) and 0 <= end < count:
-            # A guard ends in a cliff, where a fade or a filter's skirt slopes.
-            inside = np.median(powers[stretch])
-            guards[stretch] |= powers[end] > 4 * inside or inside > _STRAY_RATIO * powers[end]
-    return guards
 
 
 def _placement(count: int, size: int, order: str, hole: Hole) -> Placement:

@@ -52,6 +52,21 @@ def roles_by_tool(variable: str, array: StoredArray, contents: Contents) -> list
     return []
 
 
+def warning_of_sites(variable: str, contents: Contents) -> str | None:
+    """QuaDRiGa's links form an array, mostly of receivers by transmitters."""
+    sides = contents.get(_MARK)
+    if not (variable.startswith("channel_*") and isinstance(sides, StoredArray)):
+        return None
+    long_sides = [int(side) for side in sides.whole().real.ravel() if side > 1]
+    if len(long_sides) < 2:
+        return None
+    return (
+        f"its links form an array of {' x '.join(map(str, long_sides))}, as with several base "
+        f"stations, yet each is taken for a user of one. --user-indices 0:{long_sides[0] - 1} "
+        "takes the first column of that array"
+    )
+
+
 def with_snapshots_apart(variable: str, array: StoredArray, contents: Contents) -> StoredArray:
     """Splits the one axis that "channel_*.Snap_*" stacks into links and snapshots."""
     if not variable.startswith("channel_*.Snap_*.") or array.stacked_axes != 1:

@@ -13,7 +13,7 @@ _AGAINST, _SOME, CLEAR = -9, 1, 2  # weights; nothing makes up for the first
 LARGE_ARRAY = 256  # an axis that is longer than this is seldom the antennas
 _PATH_LOSS_DB, _EQUAL_DB = 3.0, 0.7  # spreads of the mean power along an axis
 _MANY_TAPS = 64
-NAME_OF_ECHOES = {
+_NAME_OF_ECHOES = {
     "subcarrier": re.compile(r"freq|cfr|ofdm", re.IGNORECASE),
     "tap": re.compile(r"h_time|taps?$", re.IGNORECASE),
     "path": re.compile(r"^a$|coeff", re.IGNORECASE),
@@ -42,7 +42,7 @@ class Scales:
         elif "path" in layout.roles:
             weight += self._of_paths(layout)
         role = layout.echoes or "path"
-        if role in layout.roles and NAME_OF_ECHOES[role].search(self.clues.variable):
+        if role in layout.roles and _NAME_OF_ECHOES[role].search(self.clues.variable):
             weight += _SOME
         return weight
 
@@ -66,8 +66,10 @@ class Scales:
     def _of_taps(self, layout: Layout) -> int:
         """Path loss can make frames or users die away too, but those are mostly many, or smooth."""
         look, is_of_a_tool = self._look(layout, "tap"), bool(self.clues.roles_by_tool)
-        if look.is_smooth:
-            return CLEAR if look.decays and is_of_a_tool else _AGAINST
+        if look.is_smooth and not look.decays:
+            return _AGAINST
+        if look.is_smooth and not is_of_a_tool:  # oversampled taps, or frames along a route
+            return _SOME if self.clues.fft_size else 0
         is_short = is_of_a_tool or layout.size("tap") <= (self.clues.fft_size or _MANY_TAPS)
         return CLEAR if look.decays and is_short else 0
 
@@ -76,6 +78,8 @@ class Scales:
         if look.is_smooth:
             return _AGAINST
         if has_delays(layout, self.clues):
+            if not (is_named_as_paths(self.clues) or look.decays):  # they may be each frame's delay
+                return _SOME
             return CLEAR + _SOME * (layout.size("path") > 1)
         if self.clues.roles_by_tool and layout.size("path") == 1:
             return _AGAINST if self._look(layout, "frame").decays else 0
@@ -93,6 +97,12 @@ class Scales:
                     f"{layout.axes}"
                 )
         return None
+
+
+def is_named_as_paths(clues: Clues) -> bool:
+    """Whether a tool's layout, the array's name or the user says that it may hold paths."""
+    has_name = _NAME_OF_ECHOES["path"].search(clues.variable)
+    return bool(clues.roles_by_tool or has_name or clues.names_delays)
 
 
 def has_delays(layout: Layout, clues: Clues) -> bool:
