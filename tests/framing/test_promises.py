@@ -418,3 +418,39 @@ def test_a_gain_that_a_delay_has_left_behind_goes_to_its_own_ofdm_symbol():
     delayed = Stream(np.r_[stream.items[:3], stream.items], tags)
     heard = Driven("ofdm_demodulator", start_key="found", wait=True)(delayed)
     assert [(item, pmt.to_double(x)) for item, x in heard.at("gain")] == [(0, 1), (24, 2), (48, 3)]
+
+
+def with_detector(stream, starts, delay=0, length=None):
+    tags = [(item + delay, "found", pmt.PMT_T) for item in starts]
+    tags += [(delay, "packet_len", length)] * bool(length)
+    return Stream(np.r_[stream.items[:delay], stream.items], stream.tags + tags)
+
+
+def test_a_bursts_tags_that_a_delay_has_left_behind_cut_nothing():
+    labels = data(0, [48], False, False)
+    labels.tags += [(0, "tx_sob", pmt.PMT_T), (47, "tx_eob", pmt.PMT_T)]
+    stream = with_detector(sent(labels, "pilots", False), [0, 30], delay=7)
+    heard = Driven("pilot_receiver", start_key="found", each_frame=True)(stream)
+    assert np.allclose(heard.items, POINTS[labels.items], atol=0.01)
+
+
+def test_a_detectors_length_counts_beside_markers_though_it_ends_inside_a_frame():
+    stream = with_detector(sent(data(0, [72], False, False), "pilots", False), [0], length=80)
+    heard = Driven("pilot_receiver", start_key="found", each_frame=True)(stream[:80])
+    assert [len(packet) for packet in heard.packets()] == [62]
+
+
+@pytest.mark.parametrize("false_tags", [[45], [40, 50], [35, 42, 50]])
+def test_false_tags_inside_a_packet_leave_its_later_frames_in_place(false_tags):
+    labels = data(0, [96], False, False)
+    stream = Stream(sent(labels, "pilots", False).items)
+    stream = with_detector(stream, [0, 30, 60, 90, *false_tags], length=120)
+    heard = Driven("pilot_receiver", start_key="found")(stream)
+    assert np.allclose(heard.items[48:], POINTS[labels.items[48:]], atol=0.01)
+
+
+def test_a_decoder_behind_a_block_that_removes_items_says_that_it_cannot_follow():
+    tags = [(20 * n, "frame_size", ReceivedFrame(PAYLOAD, PAYLOAD * n)) for n in range(3)]
+    decoder = Driven("ldpc_decoder")
+    decoder(Stream(np.ones((60, 2), np.float32), tags))
+    assert any("removes or repacks" in text for text in decoder.warnings)

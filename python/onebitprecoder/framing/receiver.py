@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from .frames import (
+    BURST_END,
     BURST_START,
     CODEWORD_START,
     FRAME_SIZE,
@@ -79,6 +80,7 @@ class Receiver(Framing):
     def _clear(self) -> None:
         super()._clear()
         self._has_begun = False
+        self._cut_items, self._has_kept_a_piece = 0, False  # of the latest pieces in a row
         self._next_gains: Frame | None = None
         self._payload_left = 0  # of the packet that the markers tell of
 
@@ -95,29 +97,48 @@ class Receiver(Framing):
 
     # From items to frames.
 
+    def _is_overruled(self, tags: ItemTags) -> bool:
+        """Whether the detector says that no frame begins with the next item, which has these."""
+        may_be_misplaced = self.held_count or self._awaited_keys or self._drops_senders_tags
+        return self._follows_detector and bool(may_be_misplaced) and self._start_key not in tags
+
     def _marker_in(self, tags: ItemTags) -> Marker | None:
-        """Of the next item, unless a detector overrules it."""
-        is_between_starts = self.held_count or self._awaited_keys
-        may_be_misplaced = is_between_starts or self._drops_senders_tags
-        if self._follows_detector and may_be_misplaced and self._start_key not in tags:
-            return None
         return marker_among(tags.get(self._marker_key, ()))
+
+    def _trusted(self, tags: ItemTags) -> ItemTags:
+        """The next item's tags, without those of the sender that a delay has left behind."""
+        is_senders_start = self._marker_in(tags) is not None or BURST_START in tags
+        if self._has_detector and self._start_key in tags:
+            if is_senders_start:
+                self._drops_senders_tags = False
+            elif self._has_met_marker and not self._follows_detector:
+                self._begin_to_drop_senders_tags()  # its markers so far were out of place
+                self._is_in_packets, self._payload_left = False, 0
+            self._follows_detector = True
+        elif is_senders_start and self._is_overruled(tags):
+            self._begin_to_drop_senders_tags()
+        if not self._drops_senders_tags:
+            return tags
+        dropped = {FRAME_START, CODEWORD_START, BURST_START, BURST_END} - {self._start_key}
+        if is_senders_start:
+            dropped.add(self.length_key)
+        if GAIN in tags and 2 * self.held_count > self.frame_size:  # it is the next frame's
+            self._next_gains = Frame(np.empty((0, 0)), {0: tags})
+            dropped |= {GAIN, RELATIVE_GAINS}
+        return without(tags, dropped)
+
+    def _begin_to_drop_senders_tags(self) -> None:
+        if not self._drops_senders_tags:
+            self.converter.warn(
+                f"at item {self.position} the sender's tags do not lie where the {self._start_key} "
+                "tags put the frames. Its markers, bursts and lengths are dropped, as over a radio"
+            )
+        self._drops_senders_tags, self._has_met_marker = True, False
 
     def _read_tags(self, tags: ItemTags) -> None:
         marker = self._marker_in(tags)
         if marker and marker.layout != self._layout:
             raise ValueError(f"the sender has {marker.layout}, but this block has {self._layout}")
-        is_misplaced = not marker and marker_among(tags.get(self._marker_key, ())) is not None
-        if self._has_detector and self._start_key in tags and not self._follows_detector:
-            self._follows_detector = True
-            if not marker:  # any markers so far were out of place
-                is_misplaced = self._has_met_marker
-                self._has_met_marker = self._is_in_packets = False
-                self._payload_left = 0
-        if is_misplaced:
-            self._begin_to_drop_senders_tags()
-        elif marker and self._start_key in tags:
-            self._drops_senders_tags = False
         if self._start_key in tags and not self._begins_frame(tags) and self.held_count:
             self.converter.warn(
                 f"the {self._start_key} tag at item {self.position} is passed over, as it is no "
@@ -131,36 +152,17 @@ class Receiver(Framing):
                 f"the burst at item {self.position} has no {self._start_key} tag, so it is dropped"
             )
 
-    def _begin_to_drop_senders_tags(self) -> None:
-        """A delay has left them all behind, and they would mislead the blocks downstream."""
-        if not self._drops_senders_tags:
-            self.converter.warn(
-                f"at item {self.position} the sender's tags do not lie where the {self._start_key} "
-                "tags put the frames. Its markers and lengths are dropped, as over a radio"
-            )
-        self._drops_senders_tags, self._has_met_marker = True, False
-
-    def _gather(self, items: np.ndarray, tags: ItemTags) -> None:
-        if self._drops_senders_tags and tags:
-            dropped = {FRAME_START, CODEWORD_START} - {self._start_key}
-            if GAIN in tags and 2 * self.held_count > self.frame_size:  # it is the next frame's
-                self._next_gains = Frame(items[:0], {0: tags})
-                dropped |= {GAIN, RELATIVE_GAINS}
-            tags = without(tags, dropped)
-        super()._gather(items, tags)
-
     def _packet_length(self, tags: ItemTags) -> int:
-        if marker_among(tags.get(self._marker_key, ())) and not self._marker_in(tags):
-            return 0  # it has travelled with a marker that is out of place
         if not self._has_met_marker:
             return super()._packet_length(tags)
-        # Beside markers, a length may be that of a radio's burst, which knows no frames. It
-        # counts only if it has whole frames that are in no packet of the sender's.
+        # Beside markers, a length may be that of a radio's burst, which knows no frames. It counts
+        # only outside the sender's packets, if it has whole frames or a detector waits for bursts.
         marker = self._marker_in(tags)
         if not marker or marker.packet or marker.is_inside_packet:
             return 0
         length = super()._packet_length(tags)
-        return 0 if length % self.frame_size else length
+        is_detectors = self._each_frame and self._has_detector and self._start_key in tags
+        return length if is_detectors or length % self.frame_size == 0 else 0
 
     def _begins_frame(self, tags: ItemTags) -> bool:
         if self._has_met_marker and not self._has_detector:
@@ -177,7 +179,8 @@ class Receiver(Framing):
         frame = super()._new_frame(tags)
         frame.follows_start_tags = self._has_detector or self._has_met_start or FRAME_SIZE in tags
         if marker := self._marker_in(tags):
-            frame.marker, frame.size = marker, self.converter.framed_length(marker.payload)
+            size = self.converter.framed_length(marker.payload)
+            frame.marker, frame.size = marker, min(size, frame.left_in_packet or size)
             frame.is_in_packet |= bool(marker.packet or marker.is_inside_packet)
             frame.output_length = marker.packet or frame.output_length
         elif self._has_met_marker:  # its marker is lost, so it goes on with what came before
@@ -198,12 +201,18 @@ class Receiver(Framing):
             return "they belong to a packet whose start is missing"
         if self._is_in_packets and not frame.is_in_packet and self._is_surplus(frame):
             return 'they lie between packets. For a stream without packets, set length_key=""'
-        if 2 * len(frame) < frame.size and (frame.is_in_packet or not self._takes_short_frames):
+        if self._takes_short_frames and not frame.is_in_packet:
+            return None
+        if self._cut_items and self._cut_items + len(frame) == frame.size:  # by false start tags
+            return "they end a frame that has gone out" if self._has_kept_a_piece else None
+        if 2 * len(frame) < frame.size:
             return f"they are under half of a frame of {frame.size}"
         return None
 
     def _judge(self, frame: Frame) -> None:
-        if reason := self._reason_to_drop(frame):
+        reason = self._reason_to_drop(frame)
+        self._count_piece(frame, is_kept=not reason)
+        if reason:
             self.converter.warn(
                 f"{len(frame)} items from item {frame.position} on are dropped, as {reason}"
             )
@@ -215,6 +224,14 @@ class Receiver(Framing):
         self._has_begun = True
         if self._each_frame and not (self._left_in_packet or self._payload_left):
             self._awaited_keys = {self._start_key}
+
+    def _count_piece(self, frame: Frame, is_kept: bool) -> None:
+        """Pieces that make up exactly one frame give one frame of output."""
+        if self._cut_items + len(frame) >= frame.size or not frame.is_cut:
+            self._cut_items, self._has_kept_a_piece = 0, False
+        else:
+            self._cut_items += len(frame)
+            self._has_kept_a_piece |= is_kept
 
     def _warn_of_frames_before_packets(self, frame: Frame) -> None:
         if self._each_frame and frame.packet and self._has_begun and not self._is_in_packets:

@@ -79,10 +79,11 @@ class Framing:
         burst_ends = {item + 1 for item in tags if BURST_END in tags[item] and self.length_key}
         try:
             for start, end in pairwise(sorted({0, *tags, *burst_ends, len(items)})):
-                if start in tags:
-                    self._read_tags(tags[start])
-                self._gather(items[start:end], tags.get(start, _NO_TAGS))
-                if end in burst_ends:
+                its_tags = self._trusted(tags[start]) if start in tags else _NO_TAGS
+                if its_tags:
+                    self._read_tags(its_tags)
+                self._gather(items[start:end], its_tags)
+                if end in burst_ends and BURST_END in its_tags:
                     self._end_burst()
         finally:
             if not self.holds:
@@ -156,6 +157,10 @@ class Framing:
     def _keys_awaited_after_restart(self) -> set[str]:
         """The rest of a packet would go out with no length tag, which stock blocks die of."""
         return {self.length_key, REWIND} if self._is_in_packets and self.length_key else set()
+
+    def _trusted(self, tags: ItemTags) -> ItemTags:
+        """Those of the next item's tags that count. All else sees only these."""
+        return tags
 
     def _packet_length(self, tags: ItemTags) -> int:
         """The input items of the packet that begins with these tags; 0 if none does."""

@@ -30,12 +30,17 @@ class UpstreamFrames:
 
     def warn_if_it_cannot_follow(self, frame: ReceivedFrame, warn: Callable[[str], None]) -> None:
         """For a frame that came over a radio, where a loss or a late start is to be expected."""
-        if frame.size % self._frame_size and not self._has_told_of_size:
+        if frame.size % self._frame_size:
+            cause = f"its frames of {self._frame_size} items do not divide the {frame.size} of"
+        elif self._gets_all_items is False:
+            cause = "a block in between removes or repacks the items of"
+        else:
+            return
+        if not self._has_told_of_size:
             self._has_told_of_size = True
             warn(
-                f"its frames of {self._frame_size} items do not divide the receiver's of "
-                f"{frame.size}, so it cannot follow those. After a late start, a lost frame or a "
-                "radio burst that is none of the sender's packets, its data are wrong"
+                f"{cause} the receiver's frames, so it cannot follow those. After a late start, a "
+                "lost frame or a burst that is none of the sender's packets, its data are wrong"
             )
 
     def begins_frame(
