@@ -8,7 +8,7 @@
 // run again with a model that allows idle symbols, and the more probable of the two is taken.
 // Data that are not random can fit a wrong gain better than the true one. So if the result still
 // contradicts the pilots, it is found once more with the pilots' own gain and noise.
-// A run of one byte needs no search at all, as its repeats show the slope.
+// A run of one byte gives one more candidate, as its repeats show the slope.
 #include "receivers/estimate.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -55,18 +55,55 @@ class Estimator {
   Estimate run(View<const std::complex<double>> samples, View<const Complex> pilots, size_t user) {
     const double scale = frame_.read(samples, pilots, user);
     if (scale == 0) return {/*phase=*/0, /*slope=*/0, /*offset=*/0, /*gain=*/1, /*variance=*/1};
-    PilotPeaks of_pilots = pilot_search_.run();
-    if (const auto peak = peak_of_repeats(of_pilots)) return as_estimate(*peak, scale);
-    const Evaluation all_active = highest_peak(of_pilots);
-    if (fits_pilots(all_active.at, of_pilots)) return as_estimate(all_active, scale);
-    for (Candidate& peak : of_pilots.peaks) peak.at = with_idle(peak.at);
-    const Evaluation some_idle = highest_peak(of_pilots);
-    const Evaluation& peak = some_idle.value > all_active.value + kClearly ? some_idle : all_active;
-    if (!contradicts_pilots(peak.at, of_pilots)) return as_estimate(peak, scale);
-    return as_estimate(peak_with_pilots_sizes(of_pilots), scale);
+    const PilotPeaks of_pilots = pilot_search_.run();
+    const Evaluation peak = peak_for_any_data(of_pilots);
+    // A wrong slope spreads repeated data over more points, which is a little more probable.
+    constexpr double kHeadStart = 0.5;  // in nats for each symbol
+    const auto of_repeats = peak_of_repeats(of_pilots);
+    if (!of_repeats) return as_estimate(peak, scale);
+    const bool is_far_better = peak.value > of_repeats->value + kHeadStart * double(frame_.data);
+    const bool holds = is_far_better && !contradicts_pilots(peak.at, of_pilots);
+    return as_estimate(holds ? peak : *of_repeats, scale);
   }
 
  private:
+  Evaluation peak_for_any_data(const PilotPeaks& of_pilots) {
+    Evaluation peak = highest_peak(of_pilots);
+    if (fits_pilots(peak.at, of_pilots)) return peak;
+
+    PilotPeaks if_idle = of_pilots;
+    for (Candidate& start : if_idle.peaks) start.at = with_idle(start.at);
+    const Evaluation some_idle = highest_peak(if_idle);
+    if (some_idle.value > peak.value + kClearly && are_faint(some_idle.at)) peak = some_idle;
+    if (!contradicts_pilots(peak.at, of_pilots)) return peak;
+
+    // If the data do not fit the pilots' gain either, the channel has changed within the frame.
+    constexpr double kMostNoiseRise = 0.7;  // of its deviation's logarithm
+    const Values as_pilots = peak_with_pilots_sizes(of_pilots).at;
+    const Evaluation refitted = with_noise_of_data(as_pilots);
+    return refitted.at[kLogNoise] < as_pilots[kLogNoise] + kMostNoiseRise ? refitted : peak;
+  }
+
+  // Whether the symbols that are taken as idle are so weak. Else they are only those that fit
+  // worst.
+  static bool are_faint(const Values& at) {
+    constexpr double kMostLeakage = 0.15;  // along one axis, on the constellation's scale
+    const double beyond_noise = at[kIdleVariance] - std::exp(2 * at[kLogNoise]);
+    return beyond_noise < kMostLeakage * std::exp(2 * at[kLogGain]);
+  }
+
+  // These values on the whole frame, with the noise raised for as long as the posterior rises.
+  Evaluation with_noise_of_data(Values at) {
+    constexpr double kStep = 0.15;
+    Evaluation best = posterior_.evaluate(at, frame_.data);
+    while (true) {
+      at[kLogNoise] += kStep;
+      const Evaluation next = posterior_.evaluate(at, frame_.data);
+      if (!(next.value > best.value)) return best;
+      best = next;
+    }
+  }
+
   Evaluation highest_peak(const PilotPeaks& of_pilots) {
     peaks_.clear();
     for (const Candidate& peak : of_pilots.peaks) {
@@ -95,7 +132,7 @@ class Estimator {
     const Evaluation refined = ascend(posterior_, at, frame_.data, kLastSteps);
     const bool keeps_slope = std::abs(refined.at[kSlope] - *slope) < slack / 10;
     if (keeps_slope && !contradicts_pilots(refined.at, of_pilots)) return refined;
-    return posterior_.evaluate(at, 0);
+    return with_noise_of_data(at);
   }
 
   // Whether the pilots alone would give about these values.

@@ -159,6 +159,13 @@ def test_a_loop_over_single_vectors_is_warned_once():
     assert sum(map(len, texts)) == 1
 
 
+@pytest.mark.parametrize("length", [4, 9, 12])
+def test_a_loop_of_short_calls_with_random_symbols_is_warned_once(length):
+    calls = symbols("random", "8psk", 360).reshape(-1, length, 8)
+    texts = [failures(ob.precode, FLAT[[0, 1, 2, 3] * 2][:, :-length], S)[1] for S in calls]
+    assert sum(map(len, texts)) == 1
+
+
 def test_squid_names_a_channel_whose_users_are_alike():
     S = symbols("random", "16qam")
     _, [text] = failures(ob.precode, FLAT[[0, 0, *range(2, 8)]], S, "16qam", "squid", snr_db=15)

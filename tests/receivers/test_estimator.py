@@ -244,6 +244,19 @@ def test_a_run_that_the_precoder_has_moved_keeps_its_offset(order, label, factor
     assert np.mean(constellation.decide(heard) != label) < 0.01
 
 
+def test_a_channel_that_drifts_within_the_frame_shows_in_the_variance():
+    rng, constellation = np.random.default_rng(0), constellation_of("16qam")
+    S = constellation.points[rng.integers(16, size=(60, 100))]
+    S[:, :PILOTS] = ob.downlink_pilots(0, "16qam", PILOTS)
+    kept = np.cos(np.linspace(0, 1.1, 100))  # the rest goes to the other users' symbols
+    others = rng.normal(size=(60, 100, 2)) @ [1, 1j] * 0.25 * np.sqrt(1 - kept**2)
+    y = (S * kept + others + 0.01 * rng.normal(size=(60, 100, 2)) @ [1, 1j]).reshape(-1, 1)
+    rig = Rig(ob.pilot_receiver(1, "16qam", 100, PILOTS), y.astype(np.complex64)).go(10_000)
+    errors = np.mean(abs(rig.output().reshape(60, -1) - S[:, PILOTS:]) ** 2, axis=1)
+    told = [pmt.to_python(value) for _, key, value in rig.tags() if key == "noise_variance"]
+    assert np.median(np.ravel(told) / errors) > 0.3
+
+
 def test_a_tone_spoils_only_its_own_carrier():
     rng, points = np.random.default_rng(0), constellation_of("16qam").points
     S = points[rng.integers(16, size=(5, 280, 1))]

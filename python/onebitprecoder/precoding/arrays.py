@@ -55,7 +55,7 @@ def precode(
     if frame_count and (note := precoder.weak_user_note(channels[0], symbols[0])):
         warnings.warn(note, stacklevel=2)
     batch_size = frames_per_batch(users, antennas)
-    batches, watch = [], watch_for_call(precoder, users, antennas, symbols.size)
+    batches, watch = [], watch_for_call(precoder, users, antennas, symbols.size // users)
     for first in range(0, frame_count, batch_size):
         batch = slice(first, first + batch_size)
         frames = np.arange(len(channels[batch])).repeat(symbols.shape[1])

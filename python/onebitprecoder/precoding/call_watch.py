@@ -2,11 +2,10 @@
 
 import threading
 
-from .failure_watch import FailureWatch
+from .failure_watch import ENOUGH_WRONG_VECTORS, FailureWatch
 from .margin_watch import SAMPLE, MarginWatch
 from .precoder import Precoder
 
-_ENOUGH_FOR_ERRORS = 80  # symbols; fewer can hardly have the errors that start a control
 _LONGEST_LOOP = 2**15  # symbols, after which a loop's errors may be warned of again
 
 
@@ -24,9 +23,10 @@ class _Loop(threading.local):
 _loop = _Loop()
 
 
-def watch_for_call(precoder: Precoder, users: int, antennas: int, symbols: int) -> FailureWatch:
-    """For a call with so many symbols in all."""
-    if symbols >= SAMPLE:
+def watch_for_call(precoder: Precoder, users: int, antennas: int, vectors: int) -> FailureWatch:
+    """For a call with so many symbol vectors in all."""
+    symbols, has_few_vectors = vectors * users, vectors < 4 * ENOUGH_WRONG_VECTORS
+    if symbols >= SAMPLE and not has_few_vectors:
         _loop.link = None
         return FailureWatch()
     carriers = precoder.grid and precoder.grid.carriers
@@ -34,6 +34,4 @@ def watch_for_call(precoder: Precoder, users: int, antennas: int, symbols: int) 
     if _loop.link != link or _loop.symbols > _LONGEST_LOOP:
         _loop.begin(link)
     _loop.symbols += symbols
-    if symbols >= _ENOUGH_FOR_ERRORS:
-        return FailureWatch(margin_watch=_loop.margin_watch)
-    return _loop.failure_watch
+    return _loop.failure_watch if has_few_vectors else FailureWatch(margin_watch=_loop.margin_watch)

@@ -25,7 +25,7 @@ from .transmitter import Transmitter
 
 # The errors are judged in windows of so many symbols, as soon as a window has enough of them.
 _WINDOW = 2**14
-_ENOUGH_WRONG_VECTORS = 10
+ENOUGH_WRONG_VECTORS = 10
 _ENOUGH_WRONG_SYMBOLS = 40  # in fewer vectors, which counts only if the symbols are not random
 _REST = 2**18  # symbols after a harmless window, in which only twice its error rate is judged
 # No method that aims at margins is used where such a share of all symbols, or of one user's, fail.
@@ -169,11 +169,11 @@ class FailureWatch:
         count = self._window.count
         if self._symbols_to_rest > 0 and count.share < 2 * self._harmless_share:
             return False
-        return count.wrong_vectors >= _ENOUGH_WRONG_VECTORS or count.wrong >= _ENOUGH_WRONG_SYMBOLS
+        return count.wrong_vectors >= ENOUGH_WRONG_VECTORS or count.wrong >= _ENOUGH_WRONG_SYMBOLS
 
     def _close_window_if_due(self, users: int, was_found_harmless: bool) -> None:
         count = self._window.count
-        has_enough_errors = count.wrong_vectors >= _ENOUGH_WRONG_VECTORS
+        has_enough_errors = count.wrong_vectors >= ENOUGH_WRONG_VECTORS
         if has_enough_errors and was_found_harmless:
             self._harmless_share, self._symbols_to_rest = count.share, _REST
         if has_enough_errors or self._window.vectors * users >= _WINDOW:
@@ -196,7 +196,7 @@ def _cause(window: _Window, sent: Sent) -> str | None:
     has_pattern = window.has_pattern(precoder.constellation)
     is_failing = (
         (precoder.method.equalises_margins or precoder.method.iterative)
-        and count.wrong_vectors >= _ENOUGH_WRONG_VECTORS
+        and count.wrong_vectors >= ENOUGH_WRONG_VECTORS
         and window.is_failing()
     )
     if not (has_pattern or is_failing):

@@ -40,14 +40,15 @@ class MarginWatch:
         precoder, self._symbols_in_sample = sent.transmitter.precoder, 0
         S = np.concatenate([each.symbols for each in sample])
         is_random = looks_random(precoder.constellation, S)
-        # Beside an iterative method, that look takes no time to speak of. A control does.
-        if not (is_random and precoder.method.iterative):
+        # Controls take time. So does the look itself, beside a method that is not iterative.
+        is_costly = not is_random or not precoder.method.iterative
+        if is_costly:
             self._symbols_to_skip = _BETWEEN_SAMPLES
         return None if is_random else _fault_of(sample)
 
 
 def _is_watched(precoder: Precoder) -> bool:
-    """PSK on the flat link has no such payloads. A user's function is spared the further calls."""
+    """In flat PSK any payload needs the same power. A user's function is spared the calls."""
     has_hard_payloads = precoder.grid is not None or precoder.constellation.needs_gain
     return has_hard_payloads and not isinstance(precoder.method, UserMethod)
 

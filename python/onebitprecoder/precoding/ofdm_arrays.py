@@ -80,7 +80,7 @@ def precode_ofdm(
         transmitter = transmitter_for(precoder, taps[None])
         X = transmitter.send(vectors, frames)
     *_, users, antennas = transmitter.H.shape
-    watch = watch_for_call(transmitter.precoder, users, antennas, vectors.size)
+    watch = watch_for_call(transmitter.precoder, users, antennas, len(vectors))
     for warning in watch.look_at(transmitter, vectors, frames, X):
         warnings.warn(warning, stacklevel=2)
     return X.reshape(*S.shape[:-2], grid.size, antennas)
