@@ -149,6 +149,28 @@ def test_what_guards_hold_is_no_channel_and_has_no_power(junk):
     assert np.allclose(flat, np.moveaxis(H[0][..., is_used], 2, 0), atol=1e-5)
 
 
+@pytest.mark.parametrize("echo", [-0.9, -0.99, 0.95, -0.9 * np.exp(0.05j)])
+@pytest.mark.parametrize("antennas", [1, 16])
+def test_a_deep_fade_is_no_guard(echo, antennas, caplog):
+    H = gaussian(np.random.default_rng(0), antennas, 1) * np.fft.fft([1, echo], 64)
+    np.save("h.npy", H[None])
+    link = {"channel": "h.npy", "axes": "user,antenna,subcarrier", "normalize": "none"}
+    assert np.allclose(ob.draw_channels(64, subcarrier="all", **link)[:, 0], H.T, atol=1e-6)
+    taps = ob.draw_channels(1, fft_size=64, **link)
+    assert np.allclose(np.fft.fft(taps[0, :, 0], 64, axis=0), H.T, atol=1e-3)
+    assert "nothing shows how its subcarriers lie" in caplog.text
+
+
+def test_noisy_guards_among_frames_get_a_warning_and_its_flags_pass_over_them(caplog):
+    truth = truth_of(1, 3)
+    H = truth.response(truth.rising)[0, :1, :4] * (abs(truth.rising) <= 52)
+    np.save("h.npy", np.repeat(H, 2, 0) + 0.03 * gaussian(truth.rng, 2, *H.shape[1:]))
+    ob.draw_channels(1, channel="h.npy", users=2, antennas=4)
+    assert "--axes user,antenna,subcarrier --subcarrier all" in caplog.text
+    ob.draw_channels(1, channel="h.npy", axes="user,antenna,subcarrier", subcarrier="all")
+    assert "passed over 23 subcarriers" in caplog.text
+
+
 def test_a_narrow_band_beside_noise_is_off_centre():
     truth = truth_of(4, 3)
     H = truth.response(truth.rising) * (abs(truth.rising + 48) < 13)

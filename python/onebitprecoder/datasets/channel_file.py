@@ -13,6 +13,7 @@ from ..files.file_set import FileSet
 from ..files.formats import blamed_on
 from ..files.hdf5 import kept_open
 from ..files.stored import Ambiguous
+from ..signals.ofdm import MAX_FFT_SIZE
 from . import tools
 from .chosen_array import ChosenArray
 from .frame_reader import FrameOrder, FrameReader, evenly_spaced
@@ -34,7 +35,7 @@ class ChannelFile:
     def __init__(
         self, files: FileSet, settings: FileSettings, sizes: Sizes, band: Band | None
     ) -> None:
-        self.path = Path(files.name)
+        self.files, self.path = files, Path(files.name)
         self.normalize = settings.normalize or "mean"
         self._settings, self._band = settings, band
         chosen = ChosenArray(files, settings, sizes, band)
@@ -44,6 +45,8 @@ class ChannelFile:
         self._of_array, self.has_noisy_guards = chosen.warnings, False
         if not band and settings.subcarrier == "all":
             settings = self._without_guards(settings)
+        elif not band:
+            self._of_array += self._warnings_of_guards_among_frames()
         self.reader = FrameReader(self.layout, settings, bool(band), self._paths)
         self._check_sizes(sizes)
         self._response = self._fitted_response(band) if band else None
@@ -61,6 +64,22 @@ class ChannelFile:
         self.has_noisy_guards = True
         self.notes += (f"passed over {count - len(used)} subcarriers as guards",)
         return replace(settings, subcarrier=used)
+
+    def _warnings_of_guards_among_frames(self) -> list[str]:
+        """Subcarriers may as well be taken for frames, unless some of them are guards."""
+        for other in self.verdict.for_ofdm:
+            are_frames = other.long_axes("subcarrier") == self.layout.long_axes("frame")
+            has_same_users = other.long_axes("user") == self.layout.long_axes("user")
+            if not (
+                are_frames and has_same_users and 8 <= other.size("subcarrier") <= MAX_FFT_SIZE
+            ):
+                continue
+            if subcarriers_without_guards(FrameReader(other, self._settings, wideband=True)):
+                return [
+                    "its frames look like subcarriers, of which some are guards that hold no "
+                    f"channel; --axes {other.axes} --subcarrier all passes over those"
+                ]
+        return []
 
     def _check_sizes(self, sizes: Sizes) -> None:
         if sizes.antennas and sizes.antennas not in (self.reader.antennas, self.layout.antennas):

@@ -1,16 +1,17 @@
 """Finds the subcarriers that hold no channel: the guards at a band's edges, and the gap at DC.
 
-Radios leave zeros, noise or stray numbers there. Those differ from the band in their power, or do
-not change from link to link as their neighbours do. A fade may differ as much, but it slopes, and a
-guard ends in a cliff.
+A *link* is here one user at one antenna in one frame. Radios leave zeros, noise or stray numbers in
+a guard. Those differ from the band in their power, or do not change from link to link as their
+neighbours do. A fade may differ as much, but it slopes, and a guard ends in a cliff.
 """
 
 import numpy as np
 
 _FAINT, _STRAY = 0.05, 10.0  # times the typical subcarrier's power
 _CLIFF = 4.0  # a ratio of powers
-_UNLIKE, _ALIKE = 0.4, 0.8  # correlations between neighbouring subcarriers
-_LEAST_LINKS = 24  # that such a correlation needs
+_STEEPEST_FADE = 30.0  # the step in power at the end of a stretch that varies as the band does
+_UNLIKE, _ALIKE, _SAME = 0.4, 0.8, 0.9  # correlations between neighbouring subcarriers
+_LEAST_LINKS = 24  # that it takes to show that two subcarriers are unlike
 _SHORTEST_BAND = 8  # subcarriers in a row that are alike
 
 
@@ -18,7 +19,9 @@ def measured_subcarriers(sample: np.ndarray) -> np.ndarray:
     """Flags for a (subcarriers, links) sample of responses, in either order."""
     count, powers = len(sample), np.square(abs(sample)).mean(axis=1)
     correlations = _correlations(sample)
-    is_in_band = _is_in_band(correlations)
+    is_in_band = _is_in_band(
+        correlations if sample.shape[1] >= _LEAST_LINKS else np.ones(count - 1)
+    )
     typical = np.percentile(powers[is_in_band & (powers > 0)], 75)
     is_odd = (powers <= _FAINT * typical) | (powers >= _STRAY * typical) | ~is_in_band
     measured = powers > 0
@@ -28,21 +31,21 @@ def measured_subcarriers(sample: np.ndarray) -> np.ndarray:
             end += step
         if end == start or not 0 <= end < count:
             continue
-        stretch = np.arange(start, end, step)
-        inside = np.median(powers[stretch])
-        has_cliff = powers[end] > _CLIFF * inside or inside > _STRAY * powers[end]
+        stretch, last = np.arange(start, end, step), end - step
         # Entry i of the correlations lies between subcarriers i and i + 1.
-        at_border, beyond = min(end, end - step), min(end, end + step)
-        if 0 <= beyond < len(correlations):
-            has_cliff |= correlations[at_border] < _UNLIKE and correlations[beyond] > _ALIKE
-        measured[stretch] &= not has_cliff
+        at_border, beyond = correlations[min(end, last)], min(end, end + step)
+        is_band_beyond = 0 <= beyond < len(correlations) and correlations[beyond] > _ALIKE
+        is_unlike = sample.shape[1] >= _LEAST_LINKS and at_border < _UNLIKE and is_band_beyond
+        inside = np.median(powers[stretch])
+        steepest_fade = _STEEPEST_FADE if at_border > _SAME else 1.0
+        is_faint = powers[end] > max(_CLIFF * inside, steepest_fade * powers[last])
+        if is_faint or is_unlike or inside > _STRAY * powers[end]:
+            measured[stretch] = False
     return measured
 
 
 def _correlations(sample: np.ndarray) -> np.ndarray:
-    """Of each subcarrier with the next, over the links. They are 1 if the links are too few."""
-    if sample.shape[1] < _LEAST_LINKS:
-        return np.ones(len(sample) - 1)
+    """Of each subcarrier with the next, over the links."""
     units = sample / (np.linalg.norm(sample, axis=1, keepdims=True) + 1e-300)
     turns = units[1:] * units[:-1].conj()
     slopes = np.exp(1j * np.angle(turns.sum(axis=0)))  # each link's delay, which is taken out

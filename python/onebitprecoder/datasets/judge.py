@@ -1,6 +1,6 @@
 """Decides which axis of an array is which.
 
-Each reading gets a *weight* (weights.py): above 0 if they speak for it, and below 0 if they
+Each reading gets a *weight* (weights.py): above 0 if the numbers speak for it, and below 0 if they
 speak against it. The *usual* reading is the one that the shape and the options alone suggest
 (habits.py).
 

@@ -78,17 +78,18 @@ class FittedResponse:
             return
         fit, size = self.fit, self._band.fft_size
         choices: list[Flags] = []
+        suspects = "--sample-rate"
         if self._has_order:
+            suspects = f"--subcarrier-order (it is taken {fit.placement.description})"
             choices += [
                 {"subcarrier_order": x} for x in SUBCARRIER_ORDERS if x != fit.placement.order
             ]
             choices.append({"axes": self._reader.layout.axes.replace("subcarrier", "tap")})
         raise Ambiguous(
             f"{fit.taps} taps miss {miss:.0%} of the power of {where}, for one user and on the "
-            "link's carriers, so the BER would not be the file's. Check --subcarrier-order (it is "
-            f"taken {fit.placement.description}), --axes and --fft-size. If that user is mostly "
-            f"noise, leave it out with --user-indices, or give more --taps; {size} fit any "
-            "response",
+            f"link's carriers, so the BER would not be the file's. Check {suspects}, --axes and "
+            "--fft-size. If that user is mostly noise, leave it out with --user-indices, or give "
+            f"more --taps; {size} fit any response",
             [{"taps": min(size, MAX_TAPS)}, *choices],
         )
 
@@ -97,7 +98,7 @@ def subcarriers_without_guards(reader: FrameReader) -> tuple[int, ...] | None:
     """For a flat link. It is None if no guard holds anything but zeros, which a run passes over."""
     links = _as_links(_sample(reader, _FITTED_USERS, conjugate=False))
     measured = measured_subcarriers(links)
-    if links.shape[1] < _FITTED_USERS or not links[~measured].any():  # with few, it may be a fade
+    if not links[~measured].any():
         return None
     return tuple(np.flatnonzero(measured).tolist())
 

@@ -3,16 +3,19 @@
 import math
 from functools import cache
 
+from ..files.file_set import FileSet
 from ..logs import log
 from .channel_file import ChannelFile
 from .settings import NORMALIZATIONS
 
 
 def announce(file: ChannelFile, users: int) -> None:
-    """Each text comes once in a process."""
+    """Each text comes once in a process for each file, and again if the file has changed."""
     for warning in file.warnings():
-        _log_once(f"{file.path.name}: warning: {warning}")
-    _log_once(f"{file.path.name}: {_summary(file, draws_users=users < file.reader.users)}")
+        _log_once(file.files, f"{file.path.name}: warning: {warning}")
+    _log_once(
+        file.files, f"{file.path.name}: {_summary(file, draws_users=users < file.reader.users)}"
+    )
 
 
 def _summary(file: ChannelFile, draws_users: bool) -> str:
@@ -61,5 +64,6 @@ def _count_silent_users(file: ChannelFile) -> int:
 
 
 @cache
-def _log_once(message: str) -> None:
+def _log_once(files: FileSet, message: str) -> None:
+    """`files` is there for the cache's key."""
     log.warning(message)
