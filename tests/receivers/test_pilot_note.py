@@ -96,8 +96,9 @@ def test_pilots_that_the_method_gets_wrong_get_a_note():
     H = ob.draw_channels(6, users=16)
     S = np.stack([ob.downlink_pilots(user, "64qam") for user in range(16)], axis=1)
     method = "amp-tabu:effort=fast"
-    with pytest.warns(UserWarning, match="pilots"):
-        X = ob.precode(H, np.tile(S, (6, 1, 1)), "64qam", method)
+    data = link.constellation.points[np.random.default_rng(0).integers(64, size=(12, 16))]
+    with pytest.warns(UserWarning, match="likely the pilots"):
+        X = ob.precode(H, np.tile(np.r_[S, data], (6, 1, 1)), "64qam", method)[:, : len(S)]
     received = X @ H.swapaxes(1, 2) / np.reshape(ob.qam_gain(H, "64qam", method), (6, 1, 1))
     share = np.mean(link.constellation.decide(received) != link.constellation.decide(S))
     [note] = notes_on(link, 1000, False, [MethodSpec.parse(method)])
