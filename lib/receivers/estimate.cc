@@ -289,9 +289,10 @@ class Estimator {
   // For points on a circle: the logarithm of the noise's deviation in angle.
   static double log_blur(const Values& at) { return at[kLogNoise] - at[kShape] - at[kLogGain]; }
 
-  // The same for any points. QAM's harmonic changes so much with the overshoot that it can change
-  // its sign. So each overshoot that the pilots allow is tried, with the gain that the frame's
-  // power then gives. With idle symbols that power says nothing, and the pilots' gain stays.
+  // As likely_sizes_on_circle(), but for any points. QAM's harmonic changes so much with the
+  // overshoot that it can change its sign. So each overshoot that the pilots allow is tried, with
+  // the gain that the frame's power then gives. With idle symbols that power says nothing, and the
+  // pilots' gain stays.
   std::vector<Candidate> likely_sizes(const Values& on_pilots) {
     // The pilots show too little noise, the more so the fewer they are.
     const double allowance = 2.5 / (2 * double(frame_.pilots) - 1);
@@ -350,9 +351,11 @@ class Estimator {
   // circle, a peak with far more blur does not count, as a climb from a sharper start may beat it.
   template <class Point>
   bool is_near_any(const Values& at, const std::vector<Point>& others) const {
-    constexpr double kFarMoreBlur = 0.5;  // as a logarithm
+    constexpr double kFarMoreBlur = 0.5;   // as a logarithm
+    constexpr double kOtherCarrier = 0.5;  // in carrier spacings, between two offsets
     const double width = peak_width(at);
     return std::any_of(others.begin(), others.end(), [&](const Point& other) {
+      if (std::abs(at[kOffset] - other.at[kOffset]) > kOtherCarrier) return false;
       if (!alphabet_.has_levels() && log_blur(other.at) > log_blur(at) + kFarMoreBlur) return false;
       const double phase = std::remainder(at[kPhase] - other.at[kPhase], kTwoPi);
       const double slope = at[kSlope] - other.at[kSlope];

@@ -113,15 +113,31 @@ class PilotSearch {
   PilotSearch(UserFrame& frame, const Posterior& posterior)
       : frame_(frame), posterior_(posterior), spectrum_(frame.extent(0), kOversampling) {}
 
+  // In OFDM, an offset near half a spacing is almost one of the other sign, a carrier further on.
+  // A few pilots may match there by chance, so each sign then keeps peaks of its own.
   PilotPeaks run() {
+    constexpr double kNearAlias = 0.3;  // in carrier spacings
+    const int steps = int(std::lround(frame_.layout.most_offset / kOffsetStep));
+    if (frame_.layout.most_offset < kNearAlias) return among_offsets(-steps, steps, steps);
+    PilotPeaks found = among_offsets(-steps, 0, steps);
+    const PilotPeaks above = among_offsets(1, steps, steps);
+    found.peaks.insert(found.peaks.end(), above.peaks.begin(), above.peaks.end());
+    keep_best(found.peaks, found.peaks.size(), HUGE_VAL);
+    found.least_slope = std::min(found.least_slope, above.least_slope);
+    found.most_slope = std::max(found.most_slope, above.most_slope);
+    return found;
+  }
+
+ private:
+  // The offsets are `first` to `last` times the largest one over `steps`.
+  PilotPeaks among_offsets(int first, int last, int steps) {
     const FrameLayout& layout = frame_.layout;
     const double step = spectrum_.step();
     const int64_t first_bin = int64_t(std::ceil(layout.least_slope / step));
     const size_t bins = size_t(int64_t(std::floor(layout.most_slope / step)) - first_bin + 1);
     // For each slope, the best score over the offsets, and the offset that has it.
     std::vector<double> scores(bins, -HUGE_VAL), offsets(bins);
-    const int steps = int(std::lround(layout.most_offset / kOffsetStep));
-    for (int n = -steps; n <= steps; ++n) {
+    for (int n = first; n <= last; ++n) {
       const double offset = steps ? layout.most_offset * n / steps : 0;
       correlate(offset);
       for (size_t i = 0; i < bins; ++i) {
@@ -145,7 +161,6 @@ class PilotSearch {
     return found;
   }
 
- private:
   static constexpr double kOversampling = 8;
   static constexpr double kOffsetStep = 0.12;  // in carrier spacings
   static constexpr double kRuledOut = 12;      // nats below the best

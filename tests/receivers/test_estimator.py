@@ -257,6 +257,16 @@ def test_a_channel_that_drifts_within_the_frame_shows_in_the_variance():
     assert np.median(np.ravel(told) / errors) > 0.3
 
 
+@pytest.mark.parametrize("pilots", [4, 8])
+@pytest.mark.parametrize("offset", [0.45, -0.49])
+def test_an_offset_near_half_a_spacing_shifts_no_carriers(pilots, offset):
+    S = np.random.default_rng(0).choice([1.0, -1.0], size=(30, 52 - pilots, 24))
+    X = ob.precode_ofdm(np.eye(24)[None], S, 52, 64, 2, method="zf", pilot_carriers=pilots)
+    y = np.concatenate([X[:, -16:], X], axis=1) * np.exp(2j * np.pi * offset * np.c_[:80] / 64)
+    heard = ob.receive_ofdm(y.reshape(-1, 24), 52, 64, pilots, 2, prefix=16, max_cfo=0.5 / 64)
+    assert np.array_equal(np.sign(heard.symbols.real), S)
+
+
 def test_a_tone_spoils_only_its_own_carrier():
     rng, points = np.random.default_rng(0), constellation_of("16qam").points
     S = points[rng.integers(16, size=(5, 280, 1))]
