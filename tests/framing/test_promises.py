@@ -454,3 +454,15 @@ def test_a_decoder_behind_a_block_that_removes_items_says_that_it_cannot_follow(
     decoder = Driven("ldpc_decoder")
     decoder(Stream(np.ones((60, 2), np.float32), tags))
     assert any("removes or repacks" in text for text in decoder.warnings)
+
+
+@pytest.mark.parametrize("delay", [16, 30])
+def test_a_stale_marker_that_lands_on_a_detectors_tags_does_not_overrule_them(delay):
+    labels = data(0, [24, 48, 34, 24, 48, 10, 24], False)
+    stream = sent(labels, "pilots", False)
+    tags = [(item + delay, "found", pmt.PMT_T) for item, _ in stream.at("packet_len")]
+    tags += [(item + delay, "packet_len", length) for item, length in stream.at("packet_len")]
+    delayed = Stream(np.r_[stream.items[:delay], stream.items], stream.tags + tags)
+    heard = Driven("pilot_receiver", start_key="found", wait=True)(delayed)
+    assert heard.at("packet_len") == labels.at("packet_len")
+    assert np.allclose(heard.items, POINTS[labels.items], atol=0.01)

@@ -29,7 +29,7 @@ class burst_timer(Block):
     """
 
     takes_turns = False  # it may wait
-    _has_warned_of_lateness = False
+    _has_warned_of_lateness = _has_ended = False
 
     def __init__(
         self,
@@ -70,13 +70,20 @@ class burst_timer(Block):
 
     def started(self) -> None:
         """A restart has lost the rest of a burst, so the next one begins."""
-        self.position += -self.position % self._length
+        missing = -self.position % self._length
+        if missing and not self._has_ended:
+            log.warning(
+                f"{self.alias()}: a restart has cut a burst {missing} items short of its length, "
+                "so a radio will fill it up from the next"
+            )
+        self.position += missing
         if self._clock_zero is None or not self.position:
             self._clock_zero = 0.0 if self._start >= _UNIX_TIMES else time.time()
 
     def stopped(self) -> None:
         missing = -self.position % self._length
-        if missing and self.stream_has_ended:
+        self._has_ended = self.stream_has_ended
+        if missing and self._has_ended:
             log.warning(
                 f"{self.alias()}: the last burst ended {missing} items short of its length, so a "
                 f"radio will wait for them; send a multiple of {self._length} items"

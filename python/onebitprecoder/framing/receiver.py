@@ -1,6 +1,6 @@
 """The rules of a block that undoes a sender's frames, in a stream that may be damaged."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -86,7 +86,8 @@ class Receiver(Framing):
 
     def finish(self) -> None:
         super().finish()
-        self._has_met_marker = self._has_met_start = False
+        self._has_met_marker = self._has_met_start = self._drops_senders_tags = False
+        self._follows_detector = self._has_detector and self._waits
 
     def _keys_awaited_after_restart(self) -> set[str]:
         if self._waits:
@@ -109,9 +110,7 @@ class Receiver(Framing):
         """The next item's tags, without those of the sender that a delay has left behind."""
         is_senders_start = self._marker_in(tags) is not None or BURST_START in tags
         if self._has_detector and self._start_key in tags:
-            if is_senders_start:
-                self._drops_senders_tags = False
-            elif self._has_met_marker and not self._follows_detector:
+            if self._has_met_marker and not (is_senders_start or self._follows_detector):
                 self._begin_to_drop_senders_tags()  # its markers so far were out of place
                 self._is_in_packets, self._payload_left = False, 0
             self._follows_detector = True
@@ -120,12 +119,22 @@ class Receiver(Framing):
         if not self._drops_senders_tags:
             return tags
         dropped = {FRAME_START, CODEWORD_START, BURST_START, BURST_END} - {self._start_key}
-        if is_senders_start:
-            dropped.add(self.length_key)
+        if is_senders_start and self.length_key in tags:
+            tags = self._without_senders_length(tags)
         if GAIN in tags and 2 * self.held_count > self.frame_size:  # it is the next frame's
             self._next_gains = Frame(np.empty((0, 0)), {0: tags})
             dropped |= {GAIN, RELATIVE_GAINS}
         return without(tags, dropped)
+
+    def _without_senders_length(self, tags: ItemTags) -> ItemTags:
+        """A stale marker may happen to land on a detector's tags, whose length must stay."""
+        lengths, marker = list(tags[self.length_key]), self._marker_in(tags)
+        if self._start_key not in tags or (len(lengths) == 1 and self._left_in_packet):
+            return without(tags, {self.length_key})
+        if len(lengths) > 1 and marker:
+            lengths.sort(key=lambda tag: abs(self.converter.stretched(tag.value) - marker.packet))
+        same_type: Any = type(tags)
+        return same_type({**tags, self.length_key: lengths[-1:]})
 
     def _begin_to_drop_senders_tags(self) -> None:
         if not self._drops_senders_tags:
