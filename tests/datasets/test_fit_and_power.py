@@ -72,6 +72,46 @@ def test_the_base_stations_error_follows_the_power_on_the_carriers(knowledge, sh
     assert 1 - alike == pytest.approx(share, rel=0.1)
 
 
+@pytest.mark.parametrize("delay", [0, 10])
+def test_the_csi_error_does_not_follow_taps_that_fall_off_outside_the_band(delay):
+    truth = truth_of(10, 3)
+    truth.size, truth.delays = 256, truth.delays + delay
+    np.save("h.npy", truth.response(np.r_[-36:36]))
+    link = RESPONSE | {"fft_size": 256, "carriers": 70, "csi_error": 0.1}
+    true, known = (
+        np.fft.fft(ob.draw_channels(10, known=known, **link), 256, axis=1)[:, np.r_[-35:0, 1:36]]
+        for known in (False, True)
+    )
+    assert np.mean(abs(known - 0.9**0.5 * true) ** 2) / np.mean(abs(true) ** 2) == pytest.approx(
+        0.1, rel=0.07
+    )
+
+
+@pytest.mark.parametrize("kind", ["paths", "response"])
+def test_conjugate_undoes_a_conjugated_array(kind):
+    truth = truth_of(2, 4)
+    arrays = {"a": truth.gains.conj(), "tau": truth.delays / 1e6}
+    link = {"axes": "frame,user,antenna,path", "sample_rate": 1e6}
+    if kind == "response":
+        arrays, link = {"H": truth.response(truth.rising).conj()}, {}
+    np.savez("h.npz", **arrays)
+    link = RESPONSE | link | {"channel": "h.npz", "fft_size": 128, "conjugate": True}
+    assert truth.worst_miss(ob.draw_channels(2, **link)) < 1e-3
+
+
+def test_pilots_that_are_left_out_get_a_warning_and_zeros_in_their_place_cure_that(caplog):
+    truth, bins = truth_of(4, 2), np.r_[-28:29]
+    truth.size, truth.delays = 64, truth.delays + 3
+    H = truth.response(bins) * ~np.isin(abs(bins), [0, 7, 21])
+    np.save("h.npy", H)
+    assert truth.worst_miss(ob.draw_channels(4, fft_size=64, **RESPONSE)) < 1e-3
+    assert "jumps" not in caplog.text
+    assert "guards" not in caplog.text
+    np.save("h.npy", H[..., H.any(axis=(0, 1, 2))])
+    ob.draw_channels(4, fft_size=64, **RESPONSE)
+    assert "bins were left out" in caplog.text
+
+
 def test_the_leakage_at_the_users_is_that_of_the_paths():
     truth = truth_of(3, 3)
     np.savez("p.npz", a=truth.gains, tau=truth.delays / 1e6)

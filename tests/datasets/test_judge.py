@@ -231,6 +231,14 @@ def test_the_links_of_two_base_stations_get_a_warning(caplog):
     assert "--user-indices 0:1" in caplog.text
 
 
+def test_a_response_that_is_half_a_symbol_late_is_not_run_as_frames():
+    truth = Truth.drawn(136)
+    truth.delays = truth.delays + 31
+    np.save("h.npy", truth.response(truth.rising)[0])
+    with pytest.raises(Ambiguous, match="user,antenna,subcarrier"):
+        ob.draw_channels(1, channel="h.npy", users=6, antennas=8, fft_size=64)
+
+
 def test_ragged_rays_beside_positions_are_no_channel():
     rays = np.empty((1, 40), object)
     rays[0] = [{"p": np.ones((8, 1 + count % 3))} for count in range(40)]

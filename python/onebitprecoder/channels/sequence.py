@@ -110,10 +110,10 @@ class ChannelSequence:
         file = self._source
         if isinstance(file, Fading):
             return self._settings.tap_powers().repeat(self._settings.users)[:, None]
-        if not (file.fit and file.invents_power):
+        if not (file.fit and file.has_unreal_power):
             return np.mean(abs(H.astype(complex)) ** 2, axis=2, keepdims=True)
-        # Such taps are large, and cancel on the carriers. So their own powers say nothing, and each
-        # gets an equal share of the power on the carriers.
+        # Such taps' own powers say nothing of the channel. So each tap gets
+        # an equal share of the power on the carriers.
         by_tap = H.reshape(len(H), self.taps, -1, H.shape[2])
         shares = np.array([file.fit.powers_on_carriers(taps) for taps in by_tap]) / self.taps
         return np.tile(shares, self.taps)[..., None]

@@ -173,9 +173,9 @@ class ChannelFile:
         return not self.fit or self.measured_subcarriers == self._band.fft_size
 
     @property
-    def invents_power(self) -> bool:
-        """Whether the taps have much power on bins where they follow no measurement."""
-        return bool(self._response and self._response.invents_power)
+    def has_unreal_power(self) -> bool:
+        """Whether the taps' own power is not the channel's, as they follow only the carriers."""
+        return bool(self._response and self._response.has_unreal_power)
 
     def record(self) -> dict[str, object]:
         """The reading, for a result."""

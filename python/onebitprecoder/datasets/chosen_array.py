@@ -91,9 +91,12 @@ class ChosenArray:
         names = [name] if name else self.likely_delays * has_only_paths
         if band.sample_rate and len(names) == 1:
             [self.delays] = names
-            return DelayedPaths(self.layout, delays[self.delays], band.fft_size, band.sample_rate)
+            conjugate = bool(self._settings.conjugate)
+            return DelayedPaths(
+                self.layout, delays[self.delays], band.fft_size, band.sample_rate, conjugate
+            )
         if name or (has_only_paths and self.layout.size("path") > 1):
             raise question_of_delays(self.layout, names, band)
         if band.sample_rate:
-            raise ValueError("sample_rate applies to a file only with delays, and it has none")
+            raise ValueError("sample_rate applies to a file only with delays; --delays names them")
         return None

@@ -30,10 +30,10 @@ def look_along(array: StoredArray, axis: int, part_axis: int | None) -> Look:
     lines = _sampled_lines(array, axis, part_axis)
     if not len(lines):
         return Look()
-    smoothness = _smoothness(lines)
+    profile = np.square(abs(lines)).mean(axis=0)
+    smoothness = _smoothness(lines, may_be_taps=_decays(profile))
     by_chance = 2 / lines[:, 2:].size ** 0.5
     is_smooth = smoothness > max(0.45, 2 * by_chance)
-    profile = np.square(abs(lines)).mean(axis=0)
     return Look(
         is_smooth=is_smooth,
         is_rough=smoothness < 0.2 and by_chance < 0.2,
@@ -63,11 +63,11 @@ def _sampled_lines(array: StoredArray, axis: int, part_axis: int | None) -> np.n
     return np.array(lines)
 
 
-def _smoothness(lines: np.ndarray) -> float:
+def _smoothness(lines: np.ndarray, may_be_taps: bool) -> float:
     """1 if each entry continues its neighbours, and about 0 if they are independent.
 
     It compares each step with the step before, so the slope of a timing offset does not count.
-    But signs that alternate do not count as smooth, as the tails of a sinc among taps have those.
+    If they `may_be_taps`, signs that alternate do not count, as the tails of a sinc have those.
     No entry weighs more than an ordinary one, or a spike at DC would outweigh a whole band.
     """
     steps = lines[:, 1:] * lines[:, :-1].conj()
@@ -76,7 +76,7 @@ def _smoothness(lines: np.ndarray) -> float:
     sizes = abs(bends)
     ordinary = np.quantile(sizes, 0.9, axis=1, keepdims=True)
     weights = np.minimum(sizes / np.maximum(ordinary, 1e-300), 1)
-    likeness = np.where(alternates, 0, np.cos(np.angle(bends)))
+    likeness = np.where(alternates & may_be_taps, 0, np.cos(np.angle(bends)))
     return float(np.sum(weights * likeness) / max(weights.sum(), 1e-300))
 
 

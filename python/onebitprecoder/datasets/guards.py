@@ -12,7 +12,7 @@ _CLIFF = 4.0  # a ratio of powers
 _STEEPEST_FADE = 30.0  # the step in power at the end of a stretch that varies as the band does
 _UNLIKE, _ALIKE, _SAME = 0.4, 0.8, 0.9  # correlations between neighbouring subcarriers
 _LEAST_LINKS = 24  # that it takes to show that two subcarriers are unlike
-_SHORTEST_BAND = 8  # subcarriers in a row that are alike
+_SHORTEST_RUN = 4  # subcarriers in a row that are alike; Wi-Fi has 5 beyond its last pilot
 
 
 def measured_subcarriers(sample: np.ndarray) -> np.ndarray:
@@ -59,6 +59,6 @@ def _correlations(sample: np.ndarray) -> np.ndarray:
 def _is_in_band(correlations: np.ndarray) -> np.ndarray:
     """Flags for the long runs of subcarriers that are alike. With no such run, all are true."""
     runs = np.r_[0, np.cumsum(correlations < _UNLIKE)]
-    is_in_long_run = np.bincount(runs)[runs] >= _SHORTEST_BAND
-    is_smooth = np.count_nonzero(correlations > _ALIKE) >= _SHORTEST_BAND
+    is_in_long_run = np.bincount(runs)[runs] >= _SHORTEST_RUN
+    is_smooth = np.count_nonzero(correlations > _ALIKE) >= 2 * _SHORTEST_RUN
     return is_in_long_run if is_smooth and is_in_long_run.any() else np.ones(len(runs), bool)

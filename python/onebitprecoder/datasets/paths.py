@@ -14,7 +14,7 @@ from .layout import Layout
 from .settings import Band
 from .tools import SIONNA_AXES, SIONNA_DELAY_AXES
 
-_DELAYS_NAME = re.compile(r"(tau|delay|toa)s?_?\d*(\{i\})?$", re.IGNORECASE)
+_DELAYS_NAME = re.compile(r"(tau|delay|toa)s?(_(s|sec|l)|_?\d+)?(\{i\})?$", re.IGNORECASE)
 SOME_SAMPLE_RATE = 15.36e6  # for advice, until the user names one
 
 
@@ -52,7 +52,10 @@ def question_of_delays(gains: Layout, names: list[str], band: Band) -> Ambiguous
 
 
 class DelayedPaths:
-    def __init__(self, gains: Layout, delays: StoredArray, size: int, sample_rate: float) -> None:
+    def __init__(
+        self, gains: Layout, delays: StoredArray, size: int, sample_rate: float, conjugate: bool
+    ) -> None:
+        """With `conjugate`, the response is such that its conjugate has the conjugate gains."""
         if "path" not in gains.roles or gains.size("subcarrier") * gains.size("tap") > 1:
             raise ValueError(
                 "--delays needs an axis named path, and none of subcarriers or taps; it is read "
@@ -69,7 +72,9 @@ class DelayedPaths:
         # In entries: a phasor for each bin and delay takes about two, and Python's steps 3,000.
         own_delays = gains.size("path") * (gains.antennas if "antenna" in roles else 1)
         self.work_per_user = size * (gains.antennas + 2 * own_delays) + 3000
-        self._cycles_per_second = fft.fftfreq(size, 1 / sample_rate)[:, None]
+        self._cycles_per_second = fft.fftfreq(size, 1 / sample_rate)[:, None] * (
+            -1 if conjugate else 1
+        )
         self._longest = size / sample_rate
 
     def read(self, frame: int, user: int | None) -> np.ndarray:

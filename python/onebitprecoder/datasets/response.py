@@ -11,13 +11,13 @@ from .frame_reader import FrameReader, evenly_spaced
 from .guards import measured_subcarriers
 from .settings import SUBCARRIER_ORDERS, Band
 from .subcarrier_order import unknown_order_warning
-from .subcarriers import Subcarriers, gaps_on_carriers
+from .subcarriers import Subcarriers, gaps_on_carriers, warning_of_jumps
 from .wideband import FAIR_MISS, MOST_MISS, best_fit
 
 _FITTED_FRAMES = 24
 _FITTED_USERS, _CHECKED_USERS = 8, 64  # of each of those frames, if it is large
 _WORTH_A_CHANGE = 0.6  # the miss of a fit by user, over the other's; noise is the same in both
-_HARMLESS_EXCESS, _HARMLESS_EXCESS_OF_ONE = 1.1, 2.0  # the taps' power over the response's
+_HARMLESS_EXCESS, _HARMLESS_EXCESS_OF_ONE = 0.05, 2.0  # of the taps' power over the response's
 
 
 class FittedResponse:
@@ -25,7 +25,8 @@ class FittedResponse:
 
     Attributes:
         miss: the worst of any user in the sample.
-        invents_power: whether the taps have much power on bins where they follow no measurement.
+        has_unreal_power: whether the taps' own power is not the channel's. They may have far more,
+            or far less, on bins where they follow no measurement.
     """
 
     def __init__(
@@ -57,12 +58,15 @@ class FittedResponse:
         gaps = gaps_on_carriers(self.fit.placement, self.fit.measured, band)
         self.check(self.miss, "some of its frames")
 
-        self.warnings = [text for text in (subcarriers.warning, gaps) if text]
+        jumps = warning_of_jumps(_as_links(frames), self.fit.placement, self.fit.measured, band)
+        self.warnings = [text for text in (subcarriers.warning, gaps, jumps) if text]
         if self._fits_in_the_other_order(frames, subcarriers):
             self.warnings.append(unknown_order_warning(self.fit.placement.order))
         excess = np.concatenate([self.fit.excess_powers(frame) for frame in frames])
-        self.invents_power = bool(
-            excess.mean() > _HARMLESS_EXCESS or excess.max() > _HARMLESS_EXCESS_OF_ONE
+        self.has_unreal_power = bool(
+            self.fit.is_focused
+            or abs(excess.mean() - 1) > _HARMLESS_EXCESS
+            or excess.max() > _HARMLESS_EXCESS_OF_ONE
         )
 
     def _fits_in_the_other_order(self, frames: list[np.ndarray], subcarriers: Subcarriers) -> bool:

@@ -10,6 +10,7 @@ from .guards import measured_subcarriers
 from .settings import SUBCARRIER_ORDERS, Band
 from .subcarrier_order import IN_WORDS, order_by_evidence
 
+_LEAST_JUMP = 0.1  # in radians
 _MOST_IN_GAPS = 0.15  # of the link's carriers
 
 
@@ -84,4 +85,27 @@ def gaps_on_carriers(placement: Placement, measured: np.ndarray, band: Band) -> 
         f"taken {placement.description}, {problem}. Those lie about DC, and its band is off centre "
         f"or has gaps. Check --subcarrier-order, or use fewer --carriers, or name the measured "
         f"subcarriers with --subcarrier, which centres them; they lie from {first} to {last}"
+    )
+
+
+def warning_of_jumps(
+    sample: np.ndarray, placement: Placement, measured: np.ndarray, band: Band
+) -> str | None:
+    """A delay turns each subcarrier by the same angle, so a greater turn shows a missing bin."""
+    frequencies = np.fft.fftfreq(band.fft_size, 1 / band.fft_size)[placement.bins]
+    is_used = measured & (2 * abs(frequencies) <= (band.carriers or band.fft_size))
+    [pairs] = np.nonzero(is_used[:-1] & is_used[1:] & (np.diff(frequencies) == 1))
+    if len(pairs) < 16 or sample.shape[1] < 16:
+        return None
+    turns = sample[pairs + 1] * sample[pairs].conj()
+    beyond_usual = (turns * np.exp(-1j * np.angle(turns.sum(axis=0)))).sum(axis=1)
+    angles = abs(np.angle(beyond_usual))
+    has_signal = abs(beyond_usual) > np.median(abs(beyond_usual)) / 2  # a fade turns too
+    jumps = pairs[has_signal & (angles > max(_LEAST_JUMP, 8 * np.median(angles)))]
+    if not len(jumps):
+        return None
+    return (
+        f"its phase jumps after subcarrier {', '.join(map(str, jumps[:4]))}, as if bins were left "
+        "out there, such as pilots. They are taken as neighbours, so the channel may be wrong; "
+        "save every bin, with zeros for those that were not measured"
     )

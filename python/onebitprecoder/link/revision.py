@@ -37,7 +37,7 @@ def _file_is_read_more_exactly(link: LinkSettings) -> bool:
         sampled, whole = file.sampled_power(draws_users), file.mean_power(draws_users)
         if not math.isclose(sampled, whole, rel_tol=0.01):
             return True
-    if file.has_noisy_guards:
+    if file.has_noisy_guards or (file.delays and link.conjugate):
         return True
     has_estimate = bool(link.csi_error) or link.estimator == "lmmse"
-    return bool(file.fit and file.fit.is_by_user) or (file.invents_power and has_estimate)
+    return bool(file.fit and file.fit.is_by_user) or (file.has_unreal_power and has_estimate)
