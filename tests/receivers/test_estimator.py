@@ -267,6 +267,15 @@ def test_an_offset_near_half_a_spacing_shifts_no_carriers(pilots, offset):
     assert np.array_equal(np.sign(heard.symbols.real), S)
 
 
+@pytest.mark.parametrize(("order", "snr_db"), [("64qam", 30), ("256qam", 36)])
+@pytest.mark.parametrize("pilot", [0, 2, 7])
+def test_an_impulse_on_a_pilot_spoils_no_data(order, snr_db, pilot):
+    y, _ = frame_of(order, 100, 30, snr_db, 5e-4)
+    clean = received(y, order, 5e-4)[0]
+    y[pilot] += 30
+    assert abs(received(y, order, 5e-4)[0] - clean).max() < constellation_of(order).spacing / 4
+
+
 def test_a_tone_spoils_only_its_own_carrier():
     rng, points = np.random.default_rng(0), constellation_of("16qam").points
     S = points[rng.integers(16, size=(5, 280, 1))]

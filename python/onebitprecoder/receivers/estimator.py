@@ -44,7 +44,7 @@ class Estimate(NamedTuple):
     ) -> Self:
         """From (F, T, K) samples and the (P, K) pilots. In OFDM the samples are without prefix."""
         alphabet = alphabet_of(constellation)
-        frames = without_outliers(frames, layout.positions, layout.pilots, layout.fft_size > 0)
+        frames = without_outliers(frames, layout.positions, pilots, layout.fft_size > 0)
         found = native.estimate_channels(layout, alphabet, frames, pilots, Execution())
         return cls(*np.moveaxis(found, 2, 0)[:, :, None])
 
