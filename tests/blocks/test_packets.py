@@ -297,3 +297,32 @@ def test_a_detector_overrules_markers_that_a_channels_delay_has_left_behind():
         blocks.unpacked_to_packed_bb(2, gr.GR_MSB_FIRST),
     )
     assert sent[23:-23] in heard
+
+
+def labels_through(labels, *chain):
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    link = (ob.psk_mapper(1, 4), ob.pilot_inserter(1, 4), ob.pilot_receiver(1, 4))
+    top.connect(blocks.vector_source_b(labels.tolist()), *link, ob.psk_slicer(1, 4), *chain, sink)
+    ob.run(top)
+    return np.array(sink.data())
+
+
+def test_a_scrambler_counts_on_when_a_block_removes_items_after_some_frames(caplog):
+    payload = np.random.default_rng(0).integers(4, size=(5 * 460, 1))
+    groups = ob.scramble(payload, 4, 92).reshape(5, 460)
+    labels = np.c_[groups, np.zeros((5, 16), int)].ravel()
+    top, sink, demux = gr.top_block(), blocks.vector_sink_b(), blocks.stream_demux(1, [460, 16])
+    link = (ob.psk_mapper(1, 4), ob.pilot_inserter(1, 4), ob.pilot_receiver(1, 4))
+    top.connect(blocks.vector_source_b(labels.tolist()), *link, ob.psk_slicer(1, 4), demux)
+    top.connect((demux, 0), ob.scrambler(1, 4, 92), sink)
+    top.connect((demux, 1), blocks.null_sink(1))
+    ob.run(top)
+    assert np.array_equal(sink.data()[:1840], payload[:1840, 0])
+    assert "only counts items" in caplog.text
+
+
+def test_a_scrambler_of_bits_counts_behind_a_header_that_was_skipped():
+    payload = np.random.default_rng(0).integers(2, size=(1820, 1))
+    bits = np.r_[np.zeros(20, int), ob.scramble(payload, 2, 92)[:, 0]]
+    chain = (blocks.unpack_k_bits_bb(2), blocks.skiphead(1, 20), ob.scrambler(1, 2, 92))
+    assert np.array_equal(labels_through(bits.reshape(-1, 2) @ [2, 1], *chain), payload[:, 0])

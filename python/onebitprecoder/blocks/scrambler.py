@@ -59,6 +59,7 @@ class scrambler(Block):
 
     def started(self) -> None:
         self._upstream = UpstreamFrames(self._frame_length)
+        self._has_warned_of_short_frame = False
         self._begin_packet(0)
 
     def _begin_packet(self, length: int) -> None:
@@ -72,7 +73,7 @@ class scrambler(Block):
         length = 0 if _is_outside_senders_packets(tags) else _whole_number(tags, self._length_key)
         if length or BURST_START in tags or REWIND in tags:
             self._begin_packet(length)
-        if BURST_END in tags:
+        if BURST_END in tags and self._length_key:
             self._left_in_packet = 1
         receivers_frame = (
             received_frame_in(tags[FRAME_SIZE][0].value) if FRAME_SIZE in tags else None
@@ -82,7 +83,7 @@ class scrambler(Block):
         if receivers_frame and self._upstream.begins_frame(
             self.position, self._into_frame, receivers_frame, self._warn
         ):
-            self._into_frame = 0
+            self._begin_with_receivers_frame()
         items = items[: tags.distance_to_next(FRAME_SIZE)][: self._left_in_packet or None]
         outputs[0][: len(items)] = self._scrambled(items)
         self._into_frame = (self._into_frame + len(items)) % self._frame_length
@@ -91,6 +92,16 @@ class scrambler(Block):
         elif self._left_in_packet:
             self._left_in_packet -= len(items)
         return len(items)
+
+    def _begin_with_receivers_frame(self) -> None:
+        if self._into_frame and not self._has_warned_of_short_frame:
+            self._has_warned_of_short_frame = True
+            self._warn(
+                f"the receiver's frame before item {self.position} was short, so the sequences "
+                "begin again. That is right after a loss. But if a packet ends there, both "
+                "scramblers and the blocks between them need the same length_key"
+            )
+        self._into_frame = 0
 
     def _scrambled(self, items: np.ndarray) -> np.ndarray:
         sequence = self._sequence[(self._into_frame + np.arange(len(items))) % self._frame_length]

@@ -131,7 +131,7 @@ class Receiver(Framing):
         lengths, marker = list(tags[self.length_key]), self._marker_in(tags)
         if self._start_key not in tags or (len(lengths) == 1 and self._left_in_packet):
             return without(tags, {self.length_key})
-        if len(lengths) > 1 and marker:
+        if len(lengths) > 1 and marker:  # the last is least like the sender's, and stays
             lengths.sort(key=lambda tag: abs(self.converter.stretched(tag.value) - marker.packet))
         same_type: Any = type(tags)
         return same_type({**tags, self.length_key: lengths[-1:]})

@@ -12,7 +12,7 @@ class UpstreamFrames:
 
     - A whole frame of the receiver is a multiple of the follower's own `frame_size`.
     - The first such item began one of the follower's frames.
-    - The first frame reached the follower with all its items, and no others.
+    - Each frame so far has reached the follower with all its items, and no others.
 
     If not, the follower can only count items.
     """
@@ -57,14 +57,14 @@ class UpstreamFrames:
         is_multiple = frame.size % self._frame_size == 0
         if self._is_aligned is None:
             # A whole frame with no tag shows that the receiver has only now met a start tag.
-            self._is_aligned = into_frame == 0 or position >= frame.size
+            self._is_aligned = into_frame == 0 or position == frame.first_item >= frame.size
             if warn and is_multiple and not self._is_aligned:
                 warn(
                     f"the receiver's frames begin {into_frame} items into this block's, so it can "
                     "only count items. That is right behind a header that was removed. But if the "
                     "stream was joined inside a frame, all the data are wrong"
                 )
-        was_short = self._follow_to(position, frame)
+        was_short = self._follow_to(position, frame, warn)
         if is_multiple and self._is_aligned and self._gets_all_items is not False:
             return True
         if was_short and warn and not self._has_warned:
@@ -76,13 +76,20 @@ class UpstreamFrames:
             )
         return False
 
-    def _follow_to(self, position: int, frame: ReceivedFrame) -> bool:
+    def _follow_to(
+        self, position: int, frame: ReceivedFrame, warn: Callable[[str], None] | None
+    ) -> bool:
         """Whether the frame before this one was short."""
         last, self._last = self._last, (position, frame)
         if last is None:
             return False
         last_position, last_frame = last
         sent, came = frame.first_item - last_frame.first_item, position - last_position
-        if self._gets_all_items is None:
-            self._gets_all_items = came == sent
-        return (came if self._gets_all_items else sent) != frame.size
+        if warn and self._gets_all_items and came != sent:
+            warn(
+                f"{came} items came of the {sent} in a frame of the receiver, so from item "
+                f"{position} on it only counts items. That is right if a block in between has "
+                "removed or added some on purpose. If they were lost, what follows is wrong"
+            )
+        self._gets_all_items = self._gets_all_items is not False and came == sent
+        return sent != frame.size
