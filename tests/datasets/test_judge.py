@@ -239,6 +239,21 @@ def test_a_response_that_is_half_a_symbol_late_is_not_run_as_frames():
         ob.draw_channels(1, channel="h.npy", users=6, antennas=8, fft_size=64)
 
 
+@pytest.mark.parametrize("is_centred", [False, True])
+@pytest.mark.parametrize("has_seven_axes", [False, True])
+def test_taps_from_an_inverse_dft_are_not_taken_for_a_response(is_centred, has_seven_axes):
+    truth = Truth.drawn(136)
+    bins = np.fft.ifftshift(truth.rising) if is_centred else np.arange(64)
+    taps = np.fft.ifft(truth.response(bins))
+    np.save("h.npy", taps[:, :, None, None, :, None] if has_seven_axes else taps[:3])
+    link = {"channel": "h.npy", "users": 6, "antennas": 8, "fft_size": 64, "normalize": "none"}
+    try:
+        read = ob.draw_channels(3, **link)
+    except Ambiguous as refusal:
+        read = ob.draw_channels(3, **link | refusal.offers[0].flags)
+    assert np.allclose(read, np.moveaxis(taps[:3], 3, 1), atol=0, rtol=1e-5)
+
+
 def test_ragged_rays_beside_positions_are_no_channel():
     rays = np.empty((1, 40), object)
     rays[0] = [{"p": np.ones((8, 1 + count % 3))} for count in range(40)]

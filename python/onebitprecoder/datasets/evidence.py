@@ -81,6 +81,11 @@ def _smoothness(lines: np.ndarray, may_be_taps: bool) -> float:
 
 
 def _decays(profile: np.ndarray) -> bool:
+    """An inverse DFT puts what comes before its first tap at its end, so that is moved up too."""
+    return _fades_out(profile) or _fades_out(np.roll(profile, len(profile) // 8))
+
+
+def _fades_out(profile: np.ndarray) -> bool:
     shares = profile / profile.sum()
     in_last_third = shares[-max(len(shares) // 3, 1) :].sum()
     in_last_fifth = shares[-max(len(shares) // 5, 1) :].sum()

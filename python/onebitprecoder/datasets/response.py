@@ -17,6 +17,7 @@ from .wideband import FAIR_MISS, MOST_MISS, best_fit
 _FITTED_FRAMES = 24
 _FITTED_USERS, _CHECKED_USERS = 8, 64  # of each of those frames, if it is large
 _WORTH_A_CHANGE = 0.6  # the miss of a fit by user, over the other's; noise is the same in both
+_FAINT_CARRIERS = 0.1  # their mean power over that of all measured subcarriers
 _HARMLESS_EXCESS, _HARMLESS_EXCESS_OF_ONE = 0.05, 2.0  # of the taps' power over the response's
 
 
@@ -60,6 +61,11 @@ class FittedResponse:
 
         jumps = warning_of_jumps(_as_links(frames), self.fit.placement, self.fit.measured, band)
         self.warnings = [text for text in (subcarriers.warning, gaps, jumps) if text]
+        if (share := self._share_on_carriers(frames)) < _FAINT_CARRIERS:
+            self.warnings.append(
+                f"the link's carriers have only {share:.1%} of its subcarriers' mean power, so the "
+                "axis may be one of taps, or its order may be wrong"
+            )
         if self._fits_in_the_other_order(frames, subcarriers):
             self.warnings.append(unknown_order_warning(self.fit.placement.order))
         excess = np.concatenate([self.fit.excess_powers(frame) for frame in frames])
@@ -68,6 +74,10 @@ class FittedResponse:
             or abs(excess.mean() - 1) > _HARMLESS_EXCESS
             or excess.max() > _HARMLESS_EXCESS_OF_ONE
         )
+
+    def _share_on_carriers(self, frames: list[np.ndarray]) -> float:
+        powers = np.square(abs(_as_links(frames)[self.fit.measured])).mean(axis=1)
+        return float(powers[self.fit.is_used].mean() / powers.mean())
 
     def _fits_in_the_other_order(self, frames: list[np.ndarray], subcarriers: Subcarriers) -> bool:
         others = [x for x in subcarriers.placements if x.order != self.fit.placement.order]

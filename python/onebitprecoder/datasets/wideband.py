@@ -70,13 +70,13 @@ class TapFit:
         self.offset = 0
         self._size = size = band.fft_size
         self._bins = placement.bins[measured]
-        self._is_used = np.isin(self._bins, bins_about_dc(min(band.carriers or size, size), size))
-        if not self._is_used.any():
+        self.is_used = np.isin(self._bins, bins_about_dc(min(band.carriers or size, size), size))
+        if not self.is_used.any():
             raise ValueError(
                 "none of its subcarriers lies on the link's carriers, which lie about DC; "
                 "--subcarrier takes a range of them, and centres it"
             )
-        self._weights = np.where(self._is_used | (not is_focused), 1, _UNUSED_WEIGHT)
+        self._weights = np.where(self.is_used | (not is_focused), 1, _UNUSED_WEIGHT)
         lags = self._to_delays(np.ones((len(self._bins), 1, 1)))[:taps, 0, 0]
         ridge = (_FOCUSED_RIDGE if is_focused else _PLAIN_RIDGE) * self._weights.sum()
         self._gram = cho_factor(toeplitz(lags) + ridge * np.eye(taps))
@@ -95,8 +95,8 @@ class TapFit:
         taps = cho_solve(self._gram, matched.reshape(self.taps, -1)).reshape(matched.shape)
         impulse_response = np.zeros((self._size, *values.shape[1:]), complex)
         impulse_response[delays, users] = taps
-        wanted = values[self._is_used]
-        error = fft.fft(impulse_response, axis=0)[self._bins[self._is_used]] - wanted
+        wanted = values[self.is_used]
+        error = fft.fft(impulse_response, axis=0)[self._bins[self.is_used]] - wanted
         return Fitted(taps, *(np.sum(abs(x) ** 2, axis=(0, 2)) for x in (error, wanted)))
 
     def energy_by_offset(self, response: np.ndarray) -> np.ndarray:
@@ -137,7 +137,7 @@ class TapFit:
 
     def powers_on_carriers(self, taps: np.ndarray) -> np.ndarray:
         """(K,) means for (L, K, N) taps, over those of the link's carriers that were measured."""
-        response = fft.fft(taps.astype(complex), self._size, axis=0)[self._bins[self._is_used]]
+        response = fft.fft(taps.astype(complex), self._size, axis=0)[self._bins[self.is_used]]
         return np.mean(abs(response) ** 2, axis=(0, 2))
 
     def excess_powers(self, response: np.ndarray) -> np.ndarray:
