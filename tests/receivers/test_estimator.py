@@ -276,6 +276,40 @@ def test_an_impulse_on_a_pilot_spoils_no_data(order, snr_db, pilot):
     assert abs(received(y, order, 5e-4)[0] - clean).max() < constellation_of(order).spacing / 4
 
 
+def test_a_burst_on_half_of_the_pilots_spoils_no_data():
+    y, _ = frame_of("16qam", 1000, 30, 25, 5e-4)
+    clean = received(y, "16qam", 5e-4)[0]
+    y[:4] += 10
+    assert abs(received(y, "16qam", 5e-4)[0] - clean).max() < 0.15
+
+
+def test_a_dc_offset_does_not_pull_the_carrier_offset_towards_0():
+    rng, points = np.random.default_rng(0), constellation_of("16qam").points
+    S = points[rng.integers(16, size=(20, 280, 1))]
+    X = ob.precode_ofdm(np.ones((1, 1, 1)), S, 300, 512, "16qam", method="zf", pilot_carriers=20)
+    y = X / X.std() * np.exp(2j * np.pi * 9e-4 * np.c_[:512]) + 1
+    heard = ob.receive_ofdm(y.reshape(-1, 1), 300, 512, 20, "16qam", max_cfo=9e-4).symbols
+    assert np.mean(abs(heard - S) > 0.3) < 0.15  # the carriers near DC
+
+
+def test_a_transmitters_leaking_carrier_spoils_nothing():
+    rng, points = np.random.default_rng(0), constellation_of("64qam").points
+    S = points[rng.integers(64, size=(10, 280, 1))]
+    X = ob.precode_ofdm(np.ones((1, 1, 1)), S, 300, 512, "64qam", method="zf", pilot_carriers=20)
+    y = (X / X.std() + 2) * np.exp(2j * np.pi * 4e-4 * np.c_[:512])
+    heard = ob.receive_ofdm(y.reshape(-1, 1), 300, 512, 20, "64qam", max_cfo=5e-4).symbols
+    assert np.mean(abs(heard - S) > 0.15) < 0.01
+
+
+def test_two_clean_pilots_are_enough_without_an_offset():
+    for seed in range(10):
+        y, _ = frame_of(4, 100, 4, 12, 0)
+        y += 0.1 * np.random.default_rng(seed).normal(size=(*y.shape, 2)) @ [1, 1j]
+        clean = received(y, 4, 0)[0]
+        y[:6] += 10
+        assert abs(np.angle(np.sum(received(y, 4, 0)[0] * clean.conj(), axis=0))).max() < 0.3
+
+
 def test_a_tone_spoils_only_its_own_carrier():
     rng, points = np.random.default_rng(0), constellation_of("16qam").points
     S = points[rng.integers(16, size=(5, 280, 1))]
