@@ -292,11 +292,12 @@ def test_a_dc_offset_does_not_pull_the_carrier_offset_towards_0():
     assert np.mean(abs(heard - S) > 0.3) < 0.15  # the carriers near DC
 
 
-def test_a_transmitters_leaking_carrier_spoils_nothing():
+@pytest.mark.parametrize("leak", [2, 3, 10])
+def test_a_transmitters_leaking_carrier_spoils_nothing(leak):
     rng, points = np.random.default_rng(0), constellation_of("64qam").points
     S = points[rng.integers(64, size=(10, 280, 1))]
     X = ob.precode_ofdm(np.ones((1, 1, 1)), S, 300, 512, "64qam", method="zf", pilot_carriers=20)
-    y = (X / X.std() + 2) * np.exp(2j * np.pi * 4e-4 * np.c_[:512])
+    y = (X / X.std() + leak) * np.exp(2j * np.pi * 4e-4 * np.c_[:512])
     heard = ob.receive_ofdm(y.reshape(-1, 1), 300, 512, 20, "64qam", max_cfo=5e-4).symbols
     assert np.mean(abs(heard - S) > 0.15) < 0.01
 

@@ -1,9 +1,14 @@
 """Takes impulses, tones and a DC offset out of the samples that the estimator sees.
 
 Its likelihood is Gaussian, so a single huge sample would outweigh all the pilots. An *outlier* is a
-value that is far larger than a frame's ordinary large symbols. It is shrunk to their size.
-The flat link has few pilots, and one wrong one would still spoil its gain. So there a pilot that is
-an outlier is replaced by what the other pilots predict.
+value that is far larger than a frame's ordinary large symbols.
+
+On the flat link an outlier is an impulse, and is shrunk to their size. That link has few pilots,
+and one wrong one would still spoil its gain. So a pilot that is an outlier is replaced by what the
+other pilots predict.
+
+In OFDM an outlier on any bin is a tone. A tone between two bins leaks into all the others, so its
+frequency is found, and the whole tone is subtracted.
 
 The data that a receiver gives out come from the samples as they were.
 """
@@ -13,6 +18,7 @@ from scipy import fft
 
 _MOST_POWER_RATIO = 6.25  # over the ordinary large symbols; Gaussian noise passes it once in 1e6
 _MOST_SHARE = 0.1  # of a frame's symbols, that can be outliers
+_MOST_TONES = 4  # that are subtracted from one OFDM symbol; any others are shrunk
 
 
 def without_outliers(
@@ -20,9 +26,8 @@ def without_outliers(
 ) -> np.ndarray:
     """For (F, T, K) samples and (P, K) pilots. It changes no array that it is given.
 
-    `positions` has the symbols' times or carriers, the pilots' first. In OFDM, an outlier may lie
-    on any bin, as a carrier offset spreads it onto the carriers. `most_slope` is the flat link's
-    largest offset, in radians per symbol.
+    `positions` has the symbols' times or carriers, the pilots' first. `most_slope` is the flat
+    link's largest offset, in radians per symbol.
     """
     values = fft.fft(frames, axis=1) if is_ofdm else frames
     # This quick test picks the few frames that may have outliers.
@@ -33,14 +38,36 @@ def without_outliers(
         return frames
     frames = frames.astype(complex)
     for frame, user in np.argwhere(has_lone_peak):
-        shrunk, is_outlier = _shrunk(values[frame, :, user].astype(complex), positions, len(pilots))
+        samples = frames[frame, :, user]
         if is_ofdm:
-            frames[frame, :, user] = fft.ifft(shrunk)
+            samples[:] = _without_tones(samples, positions, len(pilots))
         else:
+            samples[:], is_outlier = _shrunk(samples, positions, len(pilots))
             first = slice(len(pilots))
-            _mend_pilots(shrunk[first], pilots[:, user], is_outlier[first], most_slope)
-            frames[frame, :, user] = shrunk
+            _mend_pilots(samples[first], pilots[:, user], is_outlier[first], most_slope)
     return frames
+
+
+def _without_tones(samples: np.ndarray, positions: np.ndarray, pilots: int) -> np.ndarray:
+    """For one user's OFDM symbol."""
+    for _ in range(_MOST_TONES):
+        if not _shrunk(fft.fft(samples), positions, pilots)[1].any():
+            return samples
+        samples = samples - _strongest_tone(samples)
+    return fft.ifft(_shrunk(fft.fft(samples), positions, pilots)[0])
+
+
+def _strongest_tone(samples: np.ndarray) -> np.ndarray:
+    """The tone that fits best. Newton's method refines the peak of a padded DFT."""
+    padding, steps = 8, 3
+    times = np.arange(len(samples)) - (len(samples) - 1) / 2
+    spectrum = fft.fft(samples, padding * len(samples))
+    frequency = 2 * np.pi * abs(spectrum).argmax() / len(spectrum)  # in radians per sample
+    for _ in range(steps):
+        steady = samples * np.exp(-1j * frequency * times)
+        frequency += (np.sum(times * steady) / steady.mean()).imag / np.sum(times**2)
+    tone = np.exp(1j * frequency * times)
+    return np.mean(samples / tone) * tone
 
 
 def _shrunk(
@@ -52,8 +79,9 @@ def _shrunk(
     of_pilot = np.sort(sizes[:pilots])[(pilots - 1) // 4]
     large = max(np.quantile(sizes, 1 - _MOST_SHARE, method="lower"), of_pilot)
     is_outlier = abs(values) ** 2 > _MOST_POWER_RATIO * large**2
-    values[is_outlier] *= large / abs(values[is_outlier])
-    return values, is_outlier
+    shrunk = values.copy()
+    shrunk[is_outlier] *= large / abs(values[is_outlier])
+    return shrunk, is_outlier
 
 
 def _mend_pilots(
