@@ -22,7 +22,9 @@ POINTS = constellation_of(4).points
 PAYLOAD = 24  # symbols, in a frame of pilots and in an OFDM symbol
 BLOCKS = {
     "pilot_inserter": lambda **how: ob.pilot_inserter(1, 4, PAYLOAD + 6, 6),
-    "pilot_receiver": lambda **how: ob.pilot_receiver(1, 4, PAYLOAD + 6, 6, max_cfo=0, **how),
+    "pilot_receiver": lambda order=4, **how: ob.pilot_receiver(
+        1, order, PAYLOAD + 6, 6, max_cfo=0, **how
+    ),
     "ofdm_precoder": lambda **how: ob.ofdm_precoder(1, 1, 32, PAYLOAD, 4, 4, method="zf"),
     "ofdm_demodulator": lambda **how: ob.ofdm_demodulator(1, 32, PAYLOAD, 4, **how),
     "ldpc_encoder": lambda **how: ob.ldpc_encoder(1, 4, PAYLOAD, 0.5, nr_mapping=True),
@@ -454,6 +456,14 @@ def test_a_decoder_behind_a_block_that_removes_items_says_that_it_cannot_follow(
     decoder = Driven("ldpc_decoder")
     decoder(Stream(np.ones((60, 2), np.float32), tags))
     assert any("removes or repacks" in text for text in decoder.warnings)
+
+
+def test_a_marker_that_a_delay_has_left_behind_still_shows_a_mismatch_of_settings():
+    stream = sent(data(0, [24, 24], False), "pilots", False)
+    delayed = Stream(np.r_[stream.items[:5], stream.items], [*stream.tags, (5, "found", pmt.PMT_T)])
+    receiver = Driven("pilot_receiver", start_key="found", wait=True, modulation="qam", order=16)
+    with pytest.raises(ValueError, match="the sender has"):
+        receiver(delayed)
 
 
 @pytest.mark.parametrize("delay", [16, 30])

@@ -26,10 +26,14 @@ ItemTags = Mapping[str, Sequence[Tag]]  # the tags on one item, by key
 PlacedTag = tuple[int, Tag]  # an item, and a tag on it
 
 
+def like(model: ItemTags, tags: ItemTags) -> ItemTags:
+    """The tags in a mapping of the model's type, as a block's own mapping has further methods."""
+    same_type: Any = type(model)
+    return same_type(tags)
+
+
 def without(tags: ItemTags, keys: set[str]) -> ItemTags:
-    """The other tags of one item, in a mapping of the same type."""
-    same_type: Any = type(tags)
-    return same_type({key: each for key, each in tags.items() if key not in keys})
+    return like(tags, {key: each for key, each in tags.items() if key not in keys})
 
 
 class Marker(NamedTuple):

@@ -1,6 +1,6 @@
 """The rules of a block that undoes a sender's frames, in a stream that may be damaged."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -18,11 +18,13 @@ from .frames import (
     Marker,
     ReceivedFrame,
     Tag,
+    like,
     marker_among,
     without,
 )
 from .rules import Framing
 from .standing import GAIN, RELATIVE_GAINS
+from .trust import Source, Trust
 
 
 class ReceiversConverter(Converter, Protocol):
@@ -43,8 +45,7 @@ class Receiver(Framing):
     half a frame leaves the number of frames as it was.
     `takes_short_frames` keeps every frame outside packets, however short.
 
-    A detector that sets `start_key` tags overrules the markers, as a channel's delay leaves those
-    behind. A marker then counts only on an item that begins a frame anyway.
+    Once the sender's tags have disagreed with a detector's, they are all dropped; see Trust.
     """
 
     converter: ReceiversConverter
@@ -71,10 +72,7 @@ class Receiver(Framing):
         self._waits = wait or each_frame
         self._each_frame = each_frame
         self._takes_short_frames = takes_short_frames
-        self._has_met_marker = self._has_met_start = False
-        self._drops_senders_tags = False
-        self._has_detector = start_key != marker_key
-        self._follows_detector = self._has_detector and self._waits
+        self._trust = Trust(start_key, marker_key, self._waits)
         self._awaited_keys = self._keys_awaited_after_restart()
 
     def _clear(self) -> None:
@@ -86,40 +84,41 @@ class Receiver(Framing):
 
     def finish(self) -> None:
         super().finish()
-        self._has_met_marker = self._has_met_start = self._drops_senders_tags = False
-        self._follows_detector = self._has_detector and self._waits
+        self._trust = Trust(self._start_key, self._marker_key, self._waits)
 
     def _keys_awaited_after_restart(self) -> set[str]:
         if self._waits:
             return {self._start_key}
-        if self._has_met_start:
+        if self._trust.has_met_start:
             return {self._start_key, self._marker_key, self.length_key, REWIND}
         return set()
 
     # From items to frames.
-
-    def _is_overruled(self, tags: ItemTags) -> bool:
-        """Whether the detector says that no frame begins with the next item, which has these."""
-        may_be_misplaced = self.held_count or self._awaited_keys or self._drops_senders_tags
-        return self._follows_detector and bool(may_be_misplaced) and self._start_key not in tags
 
     def _marker_in(self, tags: ItemTags) -> Marker | None:
         return marker_among(tags.get(self._marker_key, ()))
 
     def _trusted(self, tags: ItemTags) -> ItemTags:
         """The next item's tags, without those of the sender that a delay has left behind."""
-        is_senders_start = self._marker_in(tags) is not None or BURST_START in tags
-        if self._has_detector and self._start_key in tags:
-            if self._has_met_marker and not (is_senders_start or self._follows_detector):
-                self._begin_to_drop_senders_tags()  # its markers so far were out of place
-                self._is_in_packets, self._payload_left = False, 0
-            self._follows_detector = True
-        elif is_senders_start and self._is_overruled(tags):
-            self._begin_to_drop_senders_tags()
-        if not self._drops_senders_tags:
+        marker = self._marker_in(tags)
+        if marker and marker.layout != self._layout:
+            raise ValueError(f"the sender has {marker.layout}, but this block has {self._layout}")
+        before = self._trust.source
+        self._trust.weigh(tags, is_frame_due=not (self.held_count or self._awaited_keys))
+        if self._trust.source is not Source.DETECTOR:
             return tags
+        if before is not Source.DETECTOR:
+            self.converter.warn(
+                f"at item {self.position} the sender's tags do not lie where the {self._start_key} "
+                "tags put the frames. Its markers, bursts and lengths are dropped, as over a radio"
+            )
+        if before is Source.SENDER:  # the packets so far were those of misplaced markers
+            self._is_in_packets, self._payload_left = False, 0
+        return self._without_senders_tags(tags)
+
+    def _without_senders_tags(self, tags: ItemTags) -> ItemTags:
         dropped = {FRAME_START, CODEWORD_START, BURST_START, BURST_END} - {self._start_key}
-        if is_senders_start and self.length_key in tags:
+        if self._trust.is_senders_start(tags) and self.length_key in tags:
             tags = self._without_senders_length(tags)
         if GAIN in tags and 2 * self.held_count > self.frame_size:  # it is the next frame's
             self._next_gains = Frame(np.empty((0, 0)), {0: tags})
@@ -133,28 +132,17 @@ class Receiver(Framing):
             return without(tags, {self.length_key})
         if len(lengths) > 1 and marker:  # the last is least like the sender's, and stays
             lengths.sort(key=lambda tag: abs(self.converter.stretched(tag.value) - marker.packet))
-        same_type: Any = type(tags)
-        return same_type({**tags, self.length_key: lengths[-1:]})
-
-    def _begin_to_drop_senders_tags(self) -> None:
-        if not self._drops_senders_tags:
-            self.converter.warn(
-                f"at item {self.position} the sender's tags do not lie where the {self._start_key} "
-                "tags put the frames. Its markers, bursts and lengths are dropped, as over a radio"
-            )
-        self._drops_senders_tags, self._has_met_marker = True, False
+        return like(tags, {**tags, self.length_key: lengths[-1:]})
 
     def _read_tags(self, tags: ItemTags) -> None:
         marker = self._marker_in(tags)
-        if marker and marker.layout != self._layout:
-            raise ValueError(f"the sender has {marker.layout}, but this block has {self._layout}")
         if self._start_key in tags and not self._begins_frame(tags) and self.held_count:
             self.converter.warn(
                 f"the {self._start_key} tag at item {self.position} is passed over, as it is no "
                 "marker of the sender. If a detector has set it, give that a start_key of its own"
             )
-        self._has_met_marker |= marker is not None
-        self._has_met_start |= marker is not None or self._start_key in tags
+        self._trust.has_met_marker |= marker is not None
+        self._trust.has_met_start |= marker is not None or self._start_key in tags
         super()._read_tags(tags)
         if self._each_frame and self._has_begun and self._awaited_keys and self.length_key in tags:
             self.converter.warn(
@@ -162,7 +150,7 @@ class Receiver(Framing):
             )
 
     def _packet_length(self, tags: ItemTags) -> int:
-        if not self._has_met_marker:
+        if not self._trust.has_met_marker:
             return super()._packet_length(tags)
         # Beside markers, a length may be that of a radio's burst, which knows no frames. It counts
         # only outside the sender's packets, if it has whole frames or a detector waits for bursts.
@@ -170,29 +158,31 @@ class Receiver(Framing):
         if not marker or marker.packet or marker.is_inside_packet:
             return 0
         length = super()._packet_length(tags)
-        is_detectors = self._each_frame and self._has_detector and self._start_key in tags
+        is_detectors = self._each_frame and self._trust.has_detector and self._start_key in tags
         return length if is_detectors or length % self.frame_size == 0 else 0
 
     def _begins_frame(self, tags: ItemTags) -> bool:
-        if self._has_met_marker and not self._has_detector:
+        if self._trust.has_met_marker and not self._trust.has_detector:
             return self._marker_in(tags) is not None  # any other tag with that key is false
         return self._marker_in(tags) is not None or super()._begins_frame(tags)
 
     def _begins_upstream(self, tags: ItemTags) -> bool:
-        return not self._has_met_start and super()._begins_upstream(tags)
+        return not self._trust.has_met_start and super()._begins_upstream(tags)
 
     def _new_frame(self, tags: ItemTags) -> Frame:
         if self._next_gains is not None:  # the standing tags of an empty frame move on to the next
             self._ended_frames.append(self._next_gains)
             self._next_gains = None
         frame = super()._new_frame(tags)
-        frame.follows_start_tags = self._has_detector or self._has_met_start or FRAME_SIZE in tags
+        frame.follows_start_tags = (
+            self._trust.has_detector or self._trust.has_met_start or FRAME_SIZE in tags
+        )
         if marker := self._marker_in(tags):
             size = self.converter.framed_length(marker.payload)
             frame.marker, frame.size = marker, min(size, frame.left_in_packet or size)
             frame.is_in_packet |= bool(marker.packet or marker.is_inside_packet)
             frame.output_length = marker.packet or frame.output_length
-        elif self._has_met_marker:  # its marker is lost, so it goes on with what came before
+        elif self._trust.has_met_marker:  # its marker is lost, so it goes on with what came before
             frame.is_in_packet = self._is_in_packets
         return frame
 
@@ -282,7 +272,7 @@ class Receiver(Framing):
         size = frame.size if self._takes_short_frames else self.frame_size
         if len(frame) < size and (frame.is_cut or not self._takes_short_frames):
             fault = f"has only {len(frame)} of its {size} items"
-        elif self._has_met_marker and not frame.marker:
+        elif self._trust.has_met_marker and not frame.marker:
             fault = "has no start tag"
         else:
             return

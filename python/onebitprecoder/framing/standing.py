@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .frames import Frame
+from .frames import Frame, like
 
 CHANNEL = "channel"
 TRUE_CHANNEL = "true_channel"
@@ -31,7 +31,7 @@ class StandingTags:
             tags = frame.tags.get(0, {})
             if tags.keys().isdisjoint(kind):
                 standing = {key: earlier[key] for key in kind if key in earlier}
-                first_tags = type(earlier)({**standing, **tags})
+                first_tags = like(earlier, {**standing, **tags})
                 others = {item: each for item, each in frame.tags.items() if item}
                 frame.tags.clear()  # in place, as an early copy of a frame shares its tags
                 frame.tags.update({0: first_tags, **others})

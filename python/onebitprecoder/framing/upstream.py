@@ -57,7 +57,8 @@ class UpstreamFrames:
         is_multiple = frame.size % self._frame_size == 0
         if self._is_aligned is None:
             # A whole frame with no tag shows that the receiver has only now met a start tag.
-            self._is_aligned = into_frame == 0 or position == frame.first_item >= frame.size
+            has_begun_untagged = frame.first_item >= frame.size and position == frame.first_item
+            self._is_aligned = into_frame == 0 or has_begun_untagged
             if warn and is_multiple and not self._is_aligned:
                 warn(
                     f"the receiver's frames begin {into_frame} items into this block's, so it can "
