@@ -132,6 +132,17 @@ def test_the_leakage_at_the_users_is_that_of_the_paths():
         assert report["leakage_users_db"] == pytest.approx(wanted, abs=0.2)
 
 
+def test_points_that_put_the_subcarriers_on_other_bins_get_no_new_frames():
+    truth = truth_of(3, 3)
+    np.save("h.npy", truth.response(np.r_[-58:-1, 2:59]))
+    link = RESPONSE | {"fft_size": 128, "method": "zf", "snr": 5}
+    sweep.run(sweep.Scenario(frames=2, **link), "r.json")
+    text = Path("r.json").read_text()
+    Path("r.json").write_text(text.replace(", without 3 bins about DC", " about an empty DC"))
+    with pytest.raises(ValueError, match="about an empty DC, and it is now read as.* --redo zf"):
+        sweep.run(sweep.Scenario(frames=3, **link), "r.json")
+
+
 def test_a_sweeps_miss_is_of_its_own_frames():
     truth = truth_of(300, 3)
     H = truth.response(truth.rising)

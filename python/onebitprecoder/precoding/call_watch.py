@@ -29,8 +29,9 @@ def watch_for_call(precoder: Precoder, users: int, antennas: int, vectors: int) 
     if symbols >= SAMPLE and not has_few_vectors:
         _loop.link = None
         return FailureWatch()
-    carriers = precoder.grid and precoder.grid.carriers
-    link = (precoder.spec.label, precoder.constellation, precoder.phases, carriers, users, antennas)
+    # The SNR and the power are left out, so that a loop over them still adds up to a verdict.
+    grid = precoder.grid and (precoder.grid.size, precoder.grid.carriers)
+    link = (precoder.spec.label, precoder.constellation, precoder.phases, grid, users, antennas)
     if _loop.link != link or _loop.symbols > _LONGEST_LOOP:
         _loop.begin(link)
     _loop.symbols += symbols

@@ -18,7 +18,7 @@ from .simulate import Task, simulate
 _MOST_FRAMES_RUN_AGAIN = 100
 _MOST_EXACT_BER_RATIO = 1.3
 _LEAST_BER_OF_INTEREST = 1e-9
-_MOST_ACLR_CHANGE_DB = 0.3
+_MOST_LEAKAGE_CHANGE_DB = 0.3
 
 
 def check_earlier_counts(scenario: Scenario, points: Iterable[PointSums]) -> None:
@@ -49,13 +49,12 @@ def check_earlier_counts(scenario: Scenario, points: Iterable[PointSums]) -> Non
 
 
 def check_same_reading(stored: Result, scenario: Scenario) -> None:
-    """Raises if the stored points took a file's axes or its subcarriers' order otherwise."""
+    """Raises if the stored points took a file's axes or its subcarriers' bins otherwise."""
     then, now = stored.data.get("channel_reading"), scenario.channel.file_reading()
     if not (then and now and stored.points):
         return
-    orders = {"rising" in str(x["subcarriers"]) for x in (then, now) if "subcarriers" in x}
-    if then["axes"] != now["axes"] or len(orders) > 1:
-        was, today = (f"{x['axes']} {x.get('subcarriers', '')}".strip() for x in (then, now))
+    was, today = (f"{x['axes']} {x.get('subcarriers', '')}".strip() for x in (then, now))
+    if was != today:
         names = ",".join(sorted({method_name(point["method"]) for point in stored.points}))
         raise ValueError(
             f"the stored points read the channel file as {was}, and it is now read as {today}, so "
@@ -89,6 +88,8 @@ def _agree(stored: Point, anew: Point) -> bool:
     low, high = sorted(point["ber_exact"] + _LEAST_BER_OF_INTEREST for point in (stored, anew))
     if high > _MOST_EXACT_BER_RATIO * low:
         return False
-    if stored["aclr_db"] is None or anew["aclr_db"] is None:
-        return True
-    return math.isclose(stored["aclr_db"], anew["aclr_db"], abs_tol=_MOST_ACLR_CHANGE_DB)
+    return all(
+        math.isclose(stored[name], anew[name], abs_tol=_MOST_LEAKAGE_CHANGE_DB)
+        for name in ("aclr_db", "leakage_users_db")
+        if stored[name] is not None and anew[name] is not None
+    )
