@@ -167,7 +167,7 @@ def test_no_variable_is_dropped_in_silence(caplog):
             read(name)
     savemat("one.mat", {"H": H[0], "site": "Lund", "xy": np.ones((3, 2))})
     read("one.mat")
-    assert "passed over site (text), xy (3, 2)" in caplog.text
+    assert "also holds site (text), xy (3, 2)" in caplog.text
 
 
 def test_a_file_of_another_shape_in_a_folder_is_named():

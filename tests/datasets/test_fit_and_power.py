@@ -58,7 +58,6 @@ def test_a_band_off_centre_is_refused_and_a_range_of_it_runs():
     [
         ({"csi_error": 0.02}, 0.02),
         ({"uplink_snr_db": 0, "estimator": "ls"}, 1 / 5),  # 4 pilots for each tap
-        ({"uplink_snr_db": 0, "estimator": "lmmse"}, 1 / 5),
     ],
 )
 def test_the_base_stations_error_follows_the_power_on_the_carriers(knowledge, share):
@@ -70,6 +69,48 @@ def test_the_base_stations_error_follows_the_power_on_the_carriers(knowledge, sh
     true, known = (np.fft.fft(each, 128, axis=1)[:, CARRIERS] for each in taps)
     alike = abs(np.vdot(known, true)) ** 2 / np.vdot(known, known).real / np.vdot(true, true).real
     assert 1 - alike == pytest.approx(share, rel=0.1)
+
+
+@pytest.mark.parametrize("taps", [8, 16, 32, 64])
+def test_lmmse_is_nearly_as_good_as_the_ideal_one_however_many_taps_are_fitted(taps):
+    truth = truth_of(10, 3)
+    np.save("h.npy", truth.response(np.r_[-38:38]))
+    link = RESPONSE | {"fft_size": 128, "subcarrier_order": "rising", "taps": taps}
+    link |= {"uplink_snr_db": -5, "pilot_length": 256}
+    true, known = (ob.draw_channels(10, known=known, **link) for known in (False, True))
+    error = np.mean(abs(np.fft.fft(true - known, 128, axis=1)[:, CARRIERS]) ** 2)
+    # The ideal one knows that the delays are uniform from 0 to 3 samples.
+    correlations = np.linalg.eigvalsh(np.sinc(3 * (CARRIERS[:, None] - CARRIERS) / 128))
+    noise = 128 * 10**0.5 / 256
+    ideal = np.mean(correlations * noise / (correlations + noise))
+    assert 0.95 * ideal < error < 1.6 * ideal
+
+
+@pytest.mark.parametrize(("seconds", "hertz"), [(1e-6, 1), (1e3, 1e6)])
+def test_a_wrong_unit_of_the_delays_or_the_rate_gets_a_warning(seconds, hertz, caplog):
+    truth = truth_of(1, 3)
+    truth.gains[..., 1:] *= 0.01
+    truth.gains[..., 0] = 1
+    np.savez("p.npz", a=truth.gains, tau=truth.delays * seconds)
+    link = {"channel": "p.npz", "axes": "frame,user,antenna,path", "fft_size": 128}
+    ob.draw_channels(1, sample_rate=hertz, **link)
+    assert "Check the units" in caplog.text
+
+
+@pytest.mark.parametrize(("antennas", "users"), [(16, 6), (8, 8)])
+def test_delays_whose_axes_may_be_in_another_order_get_a_warning(antennas, users, caplog):
+    rng = np.random.default_rng(0)
+    delays = np.sort(rng.uniform(0, 3e-6, (users, 6)))
+    np.savez("p.npz", a=gaussian(rng, antennas, 6, users), tau=delays)
+    ob.draw_channels(1, channel="p.npz", axes="antenna,path,user", fft_size=64, sample_rate=1e6)
+    assert "also fits user,path" in caplog.text
+
+
+def test_a_fade_at_dc_that_passes_for_a_seam_gets_a_warning(caplog):
+    rays = np.exp(-2j * np.pi * np.r_[-28:0, 1:29][:, None] * [0.3, 0.8] / 64) @ [1, -0.99]
+    np.save("h.npy", gaussian(np.random.default_rng(0), 4, 2, 16, 1) * rays)
+    ob.draw_channels(1, fft_size=64, carriers=48, **RESPONSE)
+    assert "nothing shows how its subcarriers lie" in caplog.text
 
 
 @pytest.mark.parametrize("delay", [0, 10])

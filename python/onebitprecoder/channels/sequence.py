@@ -7,7 +7,7 @@ import numpy as np
 from .. import checks
 from ..bindings.blas import serial_blas
 from ..draws import Purpose, gaussian, generator
-from .estimation import exponential_correlation, lmmse
+from .estimation import exponential_correlation, lmmse, lmmse_on_carriers
 from .fading import Fading
 from .motion import Motion
 from .settings import ChannelSettings
@@ -131,6 +131,16 @@ class ChannelSequence:
         settings = self._settings
         error = 10 ** (-uplink_snr_db / 10) / (settings.pilot_length or H.shape[1])
         noise = gaussian(self._seed, Purpose.UPLINK, indices, *H.shape[1:])
+        file = None if isinstance(self._source, Fading) else self._source
+        if settings.estimator == "lmmse" and file and file.fit and not file.has_true_taps:
+            by_tap = (self.taps, -1, H.shape[2])
+            band = file.fit.used_bins, file.fit.size
+            with serial_blas():
+                by_frame = [
+                    lmmse_on_carriers(taps.reshape(by_tap), its_noise.reshape(by_tap), error, *band)
+                    for taps, its_noise in zip(H, noise, strict=True)
+                ]
+            return np.array(by_frame, np.complex64).reshape(H.shape)
         estimate = H + error**0.5 * noise.astype(complex)
         if settings.estimator == "lmmse":
             correlation = None

@@ -49,6 +49,8 @@ class ChannelFile:
             self._of_array += self._warnings_of_guards_among_frames()
         self.reader = FrameReader(self.layout, settings, bool(band), self._paths)
         self._check_sizes(sizes)
+        if self._paths:
+            self._of_array += self._paths.warnings(self.reader.sample.frames[0])
         self._response = self._fitted_response(band) if band else None
         self.fit = self._response.fit if self._response else None
         self.sampled_miss = self._response.miss if self._response else 0.0
@@ -176,6 +178,11 @@ class ChannelFile:
     def has_unreal_power(self) -> bool:
         """Whether the taps' own power is not the channel's, as they follow only the carriers."""
         return bool(self._response and self._response.has_unreal_power)
+
+    @property
+    def has_true_taps(self) -> bool:
+        """Whether the taps are the channel on all bins, and not only on the carriers."""
+        return not self.fit or (self.has_every_bin and not self.has_unreal_power)
 
     def record(self) -> dict[str, object]:
         """The reading, for a result."""

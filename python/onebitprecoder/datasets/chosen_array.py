@@ -88,7 +88,8 @@ class ChosenArray:
                 )
             return None
         has_only_paths = self.layout.size("subcarrier") * self.layout.size("tap") == 1
-        names = [name] if name else self.likely_delays * has_only_paths
+        likely = self.likely_delays if has_only_paths else []
+        names = [name] if name else likely
         if band.sample_rate and len(names) == 1:
             [self.delays] = names
             conjugate = bool(self._settings.conjugate)

@@ -85,7 +85,10 @@ class FrameReader:
             H = self._read_users(stored_frame, self._subcarrier_groups[group], indices)
         if self._antenna_indices:
             H = H[..., list(self._antenna_indices)]
-        checks.finite_array(f"frame {frame}", H)
+        try:
+            checks.finite_array(f"frame {frame}", H)
+        except ValueError as error:
+            raise ValueError(f"{error}; save zeros for what was not measured") from None
         if abs(H).max() >= 1e150:
             raise ValueError(f"frame {frame} is far out of range")
         return H

@@ -86,6 +86,9 @@ class _Case:
         if chosen is None or self._scales.takes_positions_for_antennas(chosen):
             raise _question(self._array, sorted(for_ofdm + rivals, key=self._rank))
         others = [x for x in possible if x is not chosen and self._is_worth_naming(x, chosen)]
+        if others:  # the subcarriers may then be what is taken for the users or the antennas
+            frames = chosen.long_axes("frame")
+            others += [x for x in for_ofdm if x.long_axes("subcarrier") != frames][:1]
         return Verdict(chosen, tuple(others), tuple(for_ofdm))
 
     def _chosen(self, possible: list[Layout]) -> Layout | None:

@@ -15,6 +15,7 @@ from .settings import Band
 from .tools import SIONNA_AXES, SIONNA_DELAY_AXES
 
 _DELAYS_NAME = re.compile(r"(tau|delay|toa)s?(_(s|sec|l)|_?\d+)?(\{i\})?$", re.IGNORECASE)
+_LEAST_SPREAD = 1e-3  # in samples. A rate in MHz or kHz gives less, and a real link seldom does
 SOME_SAMPLE_RATE = 15.36e6  # for advice, until the user names one
 
 
@@ -67,7 +68,9 @@ class DelayedPaths:
         self._gains = gains
         axes = _only_matching_axes(delays, gains)
         self._delays = Layout(_spread_like(delays, gains, axes), gains.roles)
-        roles = {gains.roles[axis] for axis in axes}
+        roles = self._roles = [gains.roles[axis] for axis in axes]
+        self._rival_roles = _roles_in_other_orders(delays, gains, axes)
+        self._sample_rate = sample_rate
         self.are_shared_by_users = "user" not in roles and gains.users > 1
         # In entries: a phasor for each bin and delay takes about two, and Python's steps 3,000.
         own_delays = gains.size("path") * (gains.antennas if "antenna" in roles else 1)
@@ -96,6 +99,30 @@ class DelayedPaths:
         by_user = [self._response(*pair) for pair in zip(gains, delays, strict=True)]
         return np.stack(by_user, axis=1)
 
+    def warnings(self, frame: int) -> list[str]:
+        """Of delays that may have the wrong axes or the wrong unit, as one frame shows."""
+        [gains], [delays] = (x.read_paths(frame, 0, 0) for x in (self._gains, self._delays))
+        existing, texts = delays.real[gains != 0], []
+        samples = np.ptp(existing) * self._sample_rate if len(existing) else 0
+        if 0 < samples < _LEAST_SPREAD or samples > self.bin_count:
+            texts.append(
+                f"its paths spread over {samples:.2g} samples. Check the units: delays are in "
+                "seconds, and --sample-rate in Hz"
+            )
+        delays = np.where(gains != 0, delays.real, np.nan)
+        are_in_order = not (np.diff(delays) < 0).any()
+        for roles in self._rival_roles:
+            has_same_paths = roles.index("path") == self._roles.index("path")
+            frees_antennas = "antenna" in self._roles and "antenna" not in roles
+            if frees_antennas if has_same_paths else not are_in_order:
+                texts.append(
+                    f"its delays are taken along {','.join(self._roles)}, in the order of the "
+                    f"paths' axes, but their shape also fits {','.join(roles)}. To be sure, save "
+                    "them with as many axes as the paths, of size 1 where they are shared"
+                )
+                break
+        return texts
+
     def _check_spread(self, gains: np.ndarray, delays: np.ndarray) -> None:
         strong = delays[abs(gains) > 0.1 * abs(gains).max()]
         if len(strong) and np.ptp(strong) > self._longest:
@@ -111,6 +138,22 @@ class DelayedPaths:
             return np.exp(turn * delays[0]) @ gains.T
         pairs = zip(gains, delays, strict=True)
         return np.stack([np.exp(turn * tau) @ a for a, tau in pairs], axis=1)
+
+
+def _roles_in_other_orders(
+    delays: StoredArray, gains: Layout, axes: tuple[int, ...]
+) -> list[list[str]]:
+    """What else the delays' long axes could be, if they did not keep the order of the paths'."""
+    shape = gains.array.shape
+    if len(delays.shape) >= len(shape) or len(shape) >= SIONNA_AXES or delays.stacked_axes:
+        return []
+    rivals = (
+        [gains.roles[axis] for axis in other]
+        for other in itertools.permutations(range(len(shape)), len(axes))
+        if other != axes and [shape[axis] for axis in other] == [shape[axis] for axis in axes]
+    )
+    has_paths = bool(gains.long_axes("path"))
+    return [roles for roles in rivals if has_paths and "path" in roles]
 
 
 def _spread_like(delays: StoredArray, gains: Layout, axes: tuple[int, ...]) -> StoredArray:

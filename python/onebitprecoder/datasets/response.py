@@ -17,6 +17,7 @@ from .wideband import FAIR_MISS, MOST_MISS, best_fit
 _FITTED_FRAMES = 24
 _FITTED_USERS, _CHECKED_USERS = 8, 64  # of each of those frames, if it is large
 _WORTH_A_CHANGE = 0.6  # the miss of a fit by user, over the other's; noise is the same in both
+_FEW_TAPS = 16
 _FAINT_CARRIERS = 0.1  # their mean power over that of all measured subcarriers
 _HARMLESS_EXCESS, _HARMLESS_EXCESS_OF_ONE = 0.05, 2.0  # of the taps' power over the response's
 
@@ -80,12 +81,15 @@ class FittedResponse:
         return float(powers[self.fit.is_used].mean() / powers.mean())
 
     def _fits_in_the_other_order(self, frames: list[np.ndarray], subcarriers: Subcarriers) -> bool:
-        others = [x for x in subcarriers.placements if x.order != self.fit.placement.order]
+        others = [x for x in subcarriers.in_either_order if x.order != self.fit.placement.order]
         if not others:
             return False
-        band = self._band._replace(taps=self.fit.taps)
+        # A seam may have chosen the order. Many taps can follow any seam, so few are tried then.
+        has_chosen = len({x.order for x in subcarriers.placements}) == 1
+        taps = min(self.fit.taps, _FEW_TAPS) if has_chosen else self.fit.taps
+        band = self._band._replace(taps=taps)
         rival = best_fit(frames, subcarriers._replace(placements=others), band, self.fit.is_by_user)
-        return rival.worst_user_miss(frames) < 1.5 * self.miss + 1e-6
+        return rival.worst_user_miss(frames) < 1.5 * self.miss + 1e-5
 
     def check(self, miss: float, where: str) -> None:
         if miss <= MOST_MISS:

@@ -25,6 +25,8 @@ class Subcarriers(NamedTuple):
     placements: list[Placement]  # those that remain possible, the likeliest first
     warning: str | None = None
     is_from_paths: bool = False  # the response was worked out from paths with delays
+    # If the order was not given: those in each order, to check the one that is chosen.
+    in_either_order: tuple[Placement, ...] = ()
 
 
 def place(sample: np.ndarray, size: int, order: str | None, is_sionnas: bool) -> Subcarriers:
@@ -33,7 +35,7 @@ def place(sample: np.ndarray, size: int, order: str | None, is_sionnas: bool) ->
     if not 1 < count <= size:
         raise ValueError(f"OFDM needs 2 to fft_size={size} subcarriers from it, and it has {count}")
     measured = measured_subcarriers(sample)
-    warning = None
+    warning, is_given = None, order is not None
     if order is None:
         order, warning = order_by_evidence(sample, measured, count == size, is_sionnas)
     orders = [order] if order else SUBCARRIER_ORDERS
@@ -47,7 +49,11 @@ def place(sample: np.ndarray, size: int, order: str | None, is_sionnas: bool) ->
         for each in orders
         for hole in likely_holes(sample, measured, size, each, usual, others)
     ]
-    return Subcarriers(measured, placements, warning)
+    if is_given or is_sionnas or warning or (order and not measured.all()):
+        return Subcarriers(measured, placements, warning)
+    holes = [hole for hole in usual if count + hole.width <= size]
+    either = [_placement(count, size, each, hole) for each in SUBCARRIER_ORDERS for hole in holes]
+    return Subcarriers(measured, placements, in_either_order=tuple(either))
 
 
 def all_bins(size: int) -> Subcarriers:

@@ -68,7 +68,7 @@ class TapFit:
         self.placement, self.measured, self.taps = placement, measured, taps
         self.is_focused, self.is_by_user = is_focused, is_by_user
         self.offset = 0
-        self._size = size = band.fft_size
+        self.size = size = band.fft_size
         self._bins = placement.bins[measured]
         self.is_used = np.isin(self._bins, bins_about_dc(min(band.carriers or size, size), size))
         if not self.is_used.any():
@@ -76,13 +76,14 @@ class TapFit:
                 "none of its subcarriers lies on the link's carriers, which lie about DC; "
                 "--subcarrier takes a range of them, and centres it"
             )
+        self.used_bins = self._bins[self.is_used]
         self._weights = np.where(self.is_used | (not is_focused), 1, _UNUSED_WEIGHT)
         lags = self._to_delays(np.ones((len(self._bins), 1, 1)))[:taps, 0, 0]
         ridge = (_FOCUSED_RIDGE if is_focused else _PLAIN_RIDGE) * self._weights.sum()
         self._gram = cho_factor(toeplitz(lags) + ridge * np.eye(taps))
 
     def _to_delays(self, values: np.ndarray) -> np.ndarray:
-        spectrum = np.zeros((self._size, *values.shape[1:]), complex)
+        spectrum = np.zeros((self.size, *values.shape[1:]), complex)
         spectrum[self._bins] = values * self._weights[:, None, None]
         return fft.ifft(spectrum, axis=0, norm="forward")
 
@@ -90,23 +91,23 @@ class TapFit:
         """`offsets` is one for all users, or one for each."""
         values = response[self.measured]
         users = np.arange(values.shape[1])
-        delays = (np.arange(self.taps)[:, None] + offsets) % self._size
+        delays = (np.arange(self.taps)[:, None] + offsets) % self.size
         matched = self._to_delays(values)[delays, users]
         taps = cho_solve(self._gram, matched.reshape(self.taps, -1)).reshape(matched.shape)
-        impulse_response = np.zeros((self._size, *values.shape[1:]), complex)
+        impulse_response = np.zeros((self.size, *values.shape[1:]), complex)
         impulse_response[delays, users] = taps
         wanted = values[self.is_used]
-        error = fft.fft(impulse_response, axis=0)[self._bins[self.is_used]] - wanted
+        error = fft.fft(impulse_response, axis=0)[self.used_bins] - wanted
         return Fitted(taps, *(np.sum(abs(x) ** 2, axis=(0, 2)) for x in (error, wanted)))
 
     def energy_by_offset(self, response: np.ndarray) -> np.ndarray:
         """(size, K): what the taps would hold at each offset, with their middle counting most."""
-        frequencies = fft.fftfreq(self._size)[self._bins]
-        taper = np.cos(np.pi / 2 * frequencies / (abs(frequencies).max() + 1 / self._size))
+        frequencies = fft.fftfreq(self.size)[self._bins]
+        taper = np.cos(np.pi / 2 * frequencies / (abs(frequencies).max() + 1 / self.size))
         by_delay = self._to_delays(response[self.measured] * taper[:, None, None])
         profile = np.square(abs(by_delay)).sum(axis=2)
         window = 1 - np.linspace(-1, 1, self.taps + 2)[1:-1] ** 6
-        spectrum = fft.fft(profile, axis=0) * fft.fft(window, self._size).conj()[:, None]
+        spectrum = fft.fft(profile, axis=0) * fft.fft(window, self.size).conj()[:, None]
         energies = fft.ifft(spectrum, axis=0).real
         return energies / (energies.max(axis=0) + 1e-300) if self.is_by_user else energies
 
@@ -116,14 +117,15 @@ class TapFit:
         if self.miss(best) <= _GOOD and best.worst_miss <= FAIR_MISS:
             return best
         energies = self.energy_by_offset(response)
-        for offsets in (int(energies.sum(axis=1).argmax()), energies.argmax(axis=0)):
-            other = self.at_offsets(response, offsets)
+        for_frame = self.at_offsets(response, int(energies.sum(axis=1).argmax()))
+        for_each = self.at_offsets(response, energies.argmax(axis=0))
+        for other in (for_frame, for_each):
             if self.miss(best) > _GOOD and self.miss(other) < self.miss(best) / 2:
                 best = other
         # A user who is still served poorly gets its own offset, whatever the others have.
-        moves = (best.misses > FAIR_MISS) & (other.misses < best.misses / 2)
-        taps = np.where(moves[:, None], other.taps, best.taps)
-        return Fitted(taps, np.where(moves, other.errors, best.errors), best.energies)
+        moves = (best.misses > FAIR_MISS) & (for_each.misses < best.misses / 2)
+        taps = np.where(moves[:, None], for_each.taps, best.taps)
+        return Fitted(taps, np.where(moves, for_each.errors, best.errors), best.energies)
 
     def miss(self, fitted: Fitted) -> float:
         return fitted.worst_miss if self.is_by_user else fitted.miss_of_all
@@ -137,7 +139,7 @@ class TapFit:
 
     def powers_on_carriers(self, taps: np.ndarray) -> np.ndarray:
         """(K,) means for (L, K, N) taps, over those of the link's carriers that were measured."""
-        response = fft.fft(taps.astype(complex), self._size, axis=0)[self._bins[self.is_used]]
+        response = fft.fft(taps.astype(complex), self.size, axis=0)[self.used_bins]
         return np.mean(abs(response) ** 2, axis=(0, 2))
 
     def excess_powers(self, response: np.ndarray) -> np.ndarray:

@@ -43,7 +43,7 @@ def choose(contents: Contents, name: str | None, flag: str) -> tuple[str, Stored
     name, array = _only_candidate(contents, arrays, flag)
     others = {key: thing for key, thing in contents.items() if key not in name.split(",")}
     if others:
-        array = replace(array, notes=(*array.notes, f"passed over {listing(others)}"))
+        array = replace(array, notes=(*array.notes, f"the file also holds {listing(others)}"))
     return name, array
 
 

@@ -41,5 +41,6 @@ def _file_is_read_more_exactly(link: LinkSettings) -> bool:
         return True
     if file.fit and file.fit.is_focused and file.has_every_bin:
         return True  # its leakage at the users was that of the fitted taps
-    has_estimate = bool(link.csi_error) or link.estimator == "lmmse"
-    return bool(file.fit and file.fit.is_by_user) or (file.has_unreal_power and has_estimate)
+    if link.estimator == "lmmse" and not file.has_true_taps:
+        return True
+    return bool(file.fit and file.fit.is_by_user) or bool(file.has_unreal_power and link.csi_error)
