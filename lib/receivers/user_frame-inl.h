@@ -81,11 +81,7 @@ class UserFrame {
     const double scale = std::sqrt(power / double(pilots + data));
     if (!std::isnormal(scale)) return 0;
     for (size_t i = 0; i < pilots; ++i) pilot_symbols.set(i, known.row(i)[user]);
-    if (fft_) {
-      for (size_t t = 0; t < frame.rows; ++t) in_time_.set(t, Complex(frame.row(t)[user] / scale));
-      offset_.reset();
-      return scale;
-    }
+    if (fft_) return read_ofdm(frame, user, scale);
     for (size_t i = 0; i < pilots + data; ++i)
       samples.set(slot(i), Complex(frame.row(layout.positions[i])[user] / scale));
     return scale;
@@ -131,6 +127,21 @@ class UserFrame {
  private:
   // Where the layout's symbol i lies in the arrays.
   size_t slot(size_t i) const { return i < pilots ? i : i - pilots + data_start; }
+
+  // The unused bins may hold far more power than the carriers, and must not set the scale.
+  double read_ofdm(View<const std::complex<double>> frame, size_t user, double rough_scale) {
+    const auto read_at = [&](double scale) {
+      for (size_t t = 0; t < frame.rows; ++t) in_time_.set(t, Complex(frame.row(t)[user] / scale));
+      offset_.reset();
+    };
+    read_at(rough_scale);
+    remove_offset(0);
+    const double share = dot(samples, samples) / double(pilots + data);
+    if (share < 1e-12) return 0;  // that is only rounding
+    const double scale = rough_scale * std::sqrt(share);
+    read_at(scale);
+    return scale;
+  }
 
   // The unitary DFT of steady_, on the carriers.
   void to_carriers(Planar& carriers) {

@@ -302,6 +302,21 @@ def test_a_transmitters_leaking_carrier_spoils_nothing(leak):
     assert np.mean(abs(heard - S) > 0.15) < 0.01
 
 
+@pytest.mark.parametrize("above_db", [10, 20, 40])
+@pytest.mark.parametrize("offset", [0, 1e-3])
+def test_a_neighbour_on_the_unused_bins_does_no_harm(above_db, offset):
+    rng, points = np.random.default_rng(0), constellation_of("64qam").points
+    S = points[rng.integers(64, size=(30, 44, 1))]
+    X = ob.precode_ofdm(np.ones((1, 1, 1)), S, 48, 64, "64qam", method="zf", pilot_carriers=4)
+    neighbour = np.zeros((30, 64, 1), complex)
+    neighbour[:, 26:38] = 10 ** (above_db / 20) * 1j ** rng.integers(4, size=(30, 12, 1))
+    y = X / X.std() * 0.75**0.5 + np.fft.ifft(neighbour, axis=1, norm="ortho")
+    y += 0.03 * gaussian(rng, *y.shape)
+    heard = ob.receive_ofdm(y.reshape(-1, 1), 48, 64, 4, "64qam", max_cfo=offset)
+    assert np.mean(abs(heard.symbols - S) > 0.15) < 0.002
+    assert np.median(heard.variance) < 2 * 0.03**2
+
+
 def test_two_clean_pilots_are_enough_without_an_offset():
     for seed in range(10):
         y, _ = frame_of(4, 100, 4, 12, 0)

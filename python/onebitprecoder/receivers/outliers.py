@@ -7,8 +7,9 @@ On the flat link an outlier is an impulse, and is shrunk to their size. That lin
 and one wrong one would still spoil its gain. So a pilot that is an outlier is replaced by what the
 other pilots predict.
 
-In OFDM an outlier on any bin is a tone. A tone between two bins leaks into all the others, so its
-frequency is found, and the whole tone is subtracted.
+In OFDM an outlier on any bin may be a tone. A tone between two bins leaks into all the others, so
+its frequency is found, and the whole tone is subtracted. That does harm if the outlier is a part of
+a wider signal, so the estimator also tries the samples as they came.
 
 The data that a receiver gives out come from the samples as they were.
 """
@@ -18,7 +19,7 @@ from scipy import fft
 
 _MOST_POWER_RATIO = 6.25  # over the ordinary large symbols; Gaussian noise passes it once in 1e6
 _MOST_SHARE = 0.1  # of a frame's symbols, that can be outliers
-_MOST_TONES = 4  # that are subtracted from one OFDM symbol; any others are shrunk
+_MOST_TONES = 4  # that are subtracted from one OFDM symbol
 
 
 def without_outliers(
@@ -30,7 +31,7 @@ def without_outliers(
     link's largest offset, in radians per symbol.
     """
     values = fft.fft(frames, axis=1) if is_ofdm else frames
-    # This quick test picks the few frames that may have outliers.
+    # This quick test picks all frames that have outliers, and a few more.
     powers = np.square(abs(values), dtype=float)
     near_the_peak = powers[:, positions] * _MOST_POWER_RATIO >= powers.max(axis=1, keepdims=True)
     has_lone_peak = near_the_peak.mean(axis=1) <= _MOST_SHARE
@@ -42,23 +43,27 @@ def without_outliers(
         if is_ofdm:
             samples[:] = _without_tones(samples, positions, len(pilots))
         else:
-            samples[:], is_outlier = _shrunk(samples, positions, len(pilots))
-            first = slice(len(pilots))
-            _mend_pilots(samples[first], pilots[:, user], is_outlier[first], most_slope)
+            ordinary = _ordinary_size(samples[positions], len(pilots))
+            is_hit = _are_outliers(samples[: len(pilots)], ordinary)
+            samples[:] = _shrunk(samples, ordinary)
+            _mend_pilots(samples[: len(pilots)], pilots[:, user], is_hit, most_slope)
     return frames
 
 
-def _without_tones(samples: np.ndarray, positions: np.ndarray, pilots: int) -> np.ndarray:
-    """For one user's OFDM symbol."""
-    for _ in range(_MOST_TONES):
-        if not _shrunk(fft.fft(samples), positions, pilots)[1].any():
-            return samples
+def _without_tones(samples: np.ndarray, positions: np.ndarray, pilot_count: int) -> np.ndarray:
+    """For one user's OFDM symbol. Outliers that remain on the carriers are shrunk."""
+    for tones in range(_MOST_TONES + 1):
+        spectrum = fft.fft(samples)
+        ordinary = _ordinary_size(spectrum[positions], pilot_count)
+        if tones == _MOST_TONES or not _are_outliers(spectrum, ordinary).any():
+            break
         samples = samples - _strongest_tone(samples)
-    return fft.ifft(_shrunk(fft.fft(samples), positions, pilots)[0])
+    spectrum[positions] = _shrunk(spectrum[positions], ordinary)
+    return fft.ifft(spectrum)
 
 
 def _strongest_tone(samples: np.ndarray) -> np.ndarray:
-    """The tone that fits best. Newton's method refines the peak of a padded DFT."""
+    """The tone that fits best: the peak of a padded DFT, refined by least squares."""
     padding, steps = 8, 3
     times = np.arange(len(samples)) - (len(samples) - 1) / 2
     spectrum = fft.fft(samples, padding * len(samples))
@@ -70,18 +75,23 @@ def _strongest_tone(samples: np.ndarray) -> np.ndarray:
     return np.mean(samples / tone) * tone
 
 
-def _shrunk(
-    values: np.ndarray, positions: np.ndarray, pilots: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """One user's values with the outliers shrunk, and flags for those."""
-    sizes = abs(values[positions])
-    # Nearly all the data may be idle, so a pilot counts too. A small one is the least likely hit.
-    of_pilot = np.sort(sizes[:pilots])[(pilots - 1) // 4]
-    large = max(np.quantile(sizes, 1 - _MOST_SHARE, method="lower"), of_pilot)
-    is_outlier = abs(values) ** 2 > _MOST_POWER_RATIO * large**2
-    shrunk = values.copy()
-    shrunk[is_outlier] *= large / abs(values[is_outlier])
-    return shrunk, is_outlier
+def _ordinary_size(symbols: np.ndarray, pilot_count: int) -> float:
+    """Of the large ones among a user's symbols, of which the pilots come first.
+
+    Nearly all the data may be idle, so it is no less than the lower quartile of the pilots. That
+    one is clean unless three quarters of them are hit.
+    """
+    of_all = np.quantile(abs(symbols), 1 - _MOST_SHARE, method="lower")
+    return float(max(of_all, np.quantile(abs(symbols[:pilot_count]), 0.25, method="lower")))
+
+
+def _are_outliers(values: np.ndarray, ordinary: float) -> np.ndarray:
+    return abs(values) ** 2 > _MOST_POWER_RATIO * ordinary**2
+
+
+def _shrunk(values: np.ndarray, ordinary: float) -> np.ndarray:
+    is_outlier = _are_outliers(values, ordinary)
+    return np.where(is_outlier, ordinary * np.exp(1j * np.angle(values)), values)
 
 
 def _mend_pilots(
