@@ -1,11 +1,14 @@
 """A precoder warns when it has failed, and only then."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from flowgraphs import Rig
 from gnuradio import onebitprecoder as ob
+from gnuradio.onebitprecoder.precoding.methods import squid
+from gnuradio.onebitprecoder.precoding.registry import REGISTRY
 from gnuradio.onebitprecoder.signals import constellation_of
 from support import cli, cli_json, payload
 
@@ -164,6 +167,29 @@ def test_a_loop_of_short_calls_with_random_symbols_is_warned_once(length):
     calls = symbols("random", "8psk", 360).reshape(-1, length, 8)
     texts = [failures(ob.precode, FLAT[[0, 1, 2, 3] * 2][:, :-length], S)[1] for S in calls]
     assert sum(map(len, texts)) == 1
+
+
+def test_pilot_carriers_are_not_taken_for_a_pattern_in_the_payload():
+    link = "link --method amp --order 64qam --users 4 --antennas 32 --taps 4 --frames 14"
+    assert "has failed" not in cli(f"{link} --fft-size 64 --carriers 24 --receiver pilots").stderr
+
+
+def test_one_lost_ofdm_symbol_among_many_is_noticed(monkeypatch):
+    amp, calls = REGISTRY["amp"], []
+
+    def prepare(problem, **options):
+        def solve(S, frames):
+            X = squid.high_snr_solver(problem)(S, frames)
+            X[:1] *= 1 if calls else -1
+            calls.append(len(S))
+            return X
+
+        return solve
+
+    monkeypatch.setitem(REGISTRY, "amp", replace(amp, prepare=prepare))
+    S = symbols("random", 4, 30 * 40).reshape(30, 40, 8)
+    _, [text] = failures(ob.precode_ofdm, TAPS, S, 40, 64, 4, method="amp")
+    assert "320 of the first" in text and "the method fails on some OFDM symbols" in text
 
 
 def test_squid_names_a_channel_whose_users_are_alike():

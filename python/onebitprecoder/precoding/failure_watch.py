@@ -15,7 +15,7 @@ import numpy as np
 
 from ..signals import Constellation
 from ..signals.qam import QAM
-from ..signals.randomness import looks_random
+from ..signals.randomness import looks_random, without_pilot_carriers
 from .margin_watch import MarginWatch
 from .notes import less_shaping_note
 from .precoder import Precoder
@@ -28,11 +28,18 @@ _WINDOW = 2**14
 ENOUGH_WRONG_VECTORS = 10
 _ENOUGH_WRONG_SYMBOLS = 40  # in fewer vectors, which counts only if the symbols are not random
 _REST = 2**18  # symbols after a harmless window, in which only twice its error rate is judged
-# No method that aims at margins is used where such a share of all symbols, or of one user's, fail.
-_FAILING_SHARE, _FAILING_SHARE_OF_USER = 0.1, 0.3
+# No method that aims at margins is used where such a share of all symbols fail, or such a share of
+# one user's or one OFDM symbol's.
+_FAILING_SHARE, _FAILING_SHARE_OF_PART = 0.1, 0.3
 _PILOTS_ADVICE = (
     "The wrong vectors have no outermost levels, so they are likely the pilots, which are harder "
     "to precode than data. A greater effort or backoff_db, or fewer users, would help."
+)
+
+
+# A control has only a few OFDM symbols, and may have been lucky with all of them.
+_OFDM_ADVICE = (
+    "Or the method fails on some OFDM symbols of this link; another method would show that."
 )
 
 
@@ -88,12 +95,13 @@ class _Window:
         self._symbols.append(sent.symbols)
         self._is_wrong.append(sent.is_wrong)
 
-    def has_pattern(self, constellation: Constellation) -> bool:
+    def has_pattern(self, precoder: Precoder) -> bool:
         """A short run of bad symbols may not show in the whole window, but in its wrong vectors."""
         S, is_wrong = np.concatenate(self._symbols), np.concatenate(self._is_wrong)
+        S = without_pilot_carriers(S, precoder.carriers)
         wrong_vectors = S[is_wrong.any(axis=1)]
         parts = [S, wrong_vectors] if 2 * len(wrong_vectors) < len(S) else [S]
-        return not all(looks_random(constellation, part) for part in parts)
+        return not all(looks_random(precoder.constellation, part) for part in parts)
 
     def fails_only_on_inner_points(self, constellation: Constellation) -> bool:
         """Whether its wrong vectors lack outermost levels, as the pilots from 64-QAM on do."""
@@ -104,9 +112,12 @@ class _Window:
         has_others = not is_inner.all()
         return has_others and bool(is_inner.all(axis=1)[is_wrong.any(axis=1)].mean() > 0.9)
 
-    def is_failing(self) -> bool:
-        worst_user = np.concatenate(self._is_wrong).mean(axis=0).max()
-        return self.count.share >= _FAILING_SHARE or worst_user >= _FAILING_SHARE_OF_USER
+    def is_failing(self, carriers: int) -> bool:
+        is_wrong = np.concatenate(self._is_wrong)
+        worst = is_wrong.mean(axis=0).max()
+        if carriers > 1:
+            worst = max(worst, is_wrong.reshape(len(is_wrong) // carriers, -1).mean(axis=1).max())
+        return self.count.share >= _FAILING_SHARE or worst >= _FAILING_SHARE_OF_PART
 
 
 class FailureWatch:
@@ -183,7 +194,7 @@ class FailureWatch:
 
 def _parts(precoder: Precoder, frames: np.ndarray, users: int) -> list[slice]:
     """About a window of vectors each, in whole OFDM symbols; for a whole-frame function, frames."""
-    carriers = _carriers(precoder)
+    carriers = precoder.carriers
     starts = list(range(0, len(frames), max(_WINDOW // users // carriers, 1) * carriers))
     if precoder.method.whole_frame:
         starts = np.flatnonzero(np.diff(frames, prepend=-1)).tolist()
@@ -193,14 +204,22 @@ def _parts(precoder: Precoder, frames: np.ndarray, users: int) -> list[slice]:
 def _cause(window: _Window, sent: Sent) -> str | None:
     """The likely cause of a window's errors; None if this link has no fewer to give."""
     precoder, count = sent.transmitter.precoder, window.count
-    has_pattern = window.has_pattern(precoder.constellation)
+    has_pattern = window.has_pattern(precoder)
     is_failing = (
         (precoder.method.equalises_margins or precoder.method.iterative)
         and count.wrong_vectors >= ENOUGH_WRONG_VECTORS
-        and window.is_failing()
+        and window.is_failing(precoder.carriers)
     )
     if not (has_pattern or is_failing):
         return None
+    cause = _cause_by_controls(window, sent, has_pattern, is_failing)
+    return f"{cause} {_OFDM_ADVICE}" if cause and precoder.grid and not has_pattern else cause
+
+
+def _cause_by_controls(
+    window: _Window, sent: Sent, has_pattern: bool, is_failing: bool
+) -> str | None:
+    precoder, count = sent.transmitter.precoder, window.count
     standard = _FOR_PATTERNS if has_pattern else _FOR_RANDOM_SYMBOLS
     like = sent.rows(
         _rows_like_the_wrong(sent, min(standard.errors / count.share, 4 * count.symbols))
@@ -237,7 +256,7 @@ def _rows_like_the_wrong(sent: Sent, symbols: float) -> np.ndarray:
     precoder = sent.transmitter.precoder
     if precoder.method.whole_frame:
         return np.arange(len(sent.frames))
-    rows_of_units = np.arange(len(sent.frames)).reshape(-1, _carriers(precoder))
+    rows_of_units = np.arange(len(sent.frames)).reshape(-1, precoder.carriers)
     wrong_units = np.flatnonzero(sent.is_wrong[rows_of_units].any(axis=(1, 2)))
     symbols_per_unit = sent.is_active[rows_of_units[wrong_units]].sum() / len(wrong_units)
     units = np.sort(np.resize(wrong_units, math.ceil(symbols / symbols_per_unit)))
@@ -249,10 +268,6 @@ def _errors_in_control(like: Sent, precoder: Precoder, on_rayleigh: bool = False
     if control := like.control(precoder, on_rayleigh):
         count.add(control)
     return count
-
-
-def _carriers(precoder: Precoder) -> int:
-    return precoder.grid.carriers if precoder.grid else 1
 
 
 def _with_default_options(precoder: Precoder) -> Precoder:

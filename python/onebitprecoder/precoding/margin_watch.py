@@ -8,7 +8,7 @@ which random symbols are precoded for the same channels.
 import numpy as np
 from scipy.special import ndtr
 
-from ..signals.randomness import looks_random
+from ..signals.randomness import looks_random, without_pilot_carriers
 from .precoder import Precoder
 from .sent import SCRAMBLE_ADVICE, Sent
 from .user.function import UserMethod
@@ -39,7 +39,9 @@ class MarginWatch:
         sample, self._sample = self._sample, []
         precoder, self._symbols_in_sample = sent.transmitter.precoder, 0
         S = np.concatenate([each.symbols for each in sample])
-        is_random = looks_random(precoder.constellation, S)
+        is_random = looks_random(
+            precoder.constellation, without_pilot_carriers(S, precoder.carriers)
+        )
         # Controls take time. So does the look itself, beside a method that is not iterative.
         is_costly = not is_random or not precoder.method.iterative
         if is_costly:

@@ -92,6 +92,11 @@ class Precoder:
         return self.spec.method
 
     @property
+    def carriers(self) -> int:
+        """The symbol vectors that are solved at once: those of an OFDM symbol, or else one."""
+        return self.grid.carriers if self.grid else 1
+
+    @property
     def chooses_gain_with_symbols(self) -> bool:
         return self.method.whole_frame and self.constellation.modulation == "qam"
 
