@@ -167,6 +167,37 @@ def test_stock_blocks_get_the_other_pdus_when_one_is_damaged(kind, caplog):
     assert "was padded" in caplog.text
 
 
+def through_pilots_and_fading(tags, key="packet_len", is_channel_first=False):
+    """The number of wrong labels, for 64-QAM without noise."""
+    labels = np.random.default_rng(0).integers(64, size=(58 + 92 * 9, 2)).astype(np.uint8)
+    inserter = ob.pilot_inserter(2, "64qam", 100, 8, length_key=key)
+    sending = [inserter, ob.channel_source(2, 4, 100)]
+    if is_channel_first:
+        sending = [ob.channel_source(2, 4, 92), inserter]
+    top, sink = gr.top_block(), blocks.vector_sink_b(2)
+    top.connect(source(labels, tags), ob.psk_mapper(2, "64qam"), *sending)
+    receiving = [ob.pilot_receiver(2, "64qam", 100, 8, length_key=key), ob.psk_slicer(2, "64qam")]
+    air = ob.rayleigh_channel(2, 4, snr_db=60)
+    top.connect(sending[-1], ob.precoder(2, 4, "64qam", "zf"), air, *receiving, sink)
+    ob.run(top)
+    return np.count_nonzero(np.reshape(sink.data(), labels.shape) != labels)
+
+
+@pytest.mark.parametrize("key", ["packet_len", "pdu_len", "tx_eob"])
+def test_the_channel_keeps_in_step_with_the_pilots_after_a_packet(key, caplog):
+    tags = [tag(0, key, pmt.from_long(58))]
+    if key == "tx_eob":
+        tags, key = [tag(0, "tx_sob", pmt.PMT_T), tag(57, "tx_eob", pmt.PMT_T)], "packet_len"
+    assert through_pilots_and_fading(tags, key) == 0
+    assert not caplog.text
+
+
+def test_a_channel_that_changes_inside_a_frame_of_pilots_gets_a_warning(caplog):
+    tags = [tag(0, "packet_len", pmt.from_long(58))]
+    assert through_pilots_and_fading(tags, is_channel_first=True) > 0
+    assert "Put channel_source behind pilot_inserter" in caplog.text
+
+
 def test_lengths_that_differ_between_the_users_are_an_error():
     tags = [tag(5, "packet_len", pmt.from_long(length)) for length in (50, 150)]
     rig = Rig(ob.pilot_inserter(2, 4), np.ones((155, 2), complex), tags)

@@ -265,6 +265,16 @@ def test_damage_that_looks_like_noise_gets_a_warning(damage, snr_db, caplog):
     assert bool(caplog.text) == (damage != "none")
 
 
+@pytest.mark.parametrize("is_silent", [False, True])
+def test_a_user_who_may_be_only_its_neighbours_echo_gets_a_warning(is_silent, caplog):
+    rng = np.random.default_rng(1)
+    pilots = ob.uplink_pilots(4, 64) * [1, not is_silent, 1, 1]
+    echoes = np.roll(pilots, 1, axis=0) @ gaussian(rng, 4, 16)
+    samples = pilots @ gaussian(rng, 4, 16) + 0.03 * echoes + 0.01 * gaussian(rng, 64, 16)
+    estimates(ob.channel_estimator(4, 16, 64), samples, (1, 4, 16))
+    assert ("user 1 is over 20 dB weaker than user 0" in caplog.text) == is_silent
+
+
 @pytest.mark.parametrize("offset", [3e-4, 1e-3])
 def test_a_neighbours_leak_is_not_taken_for_a_silent_user(offset, caplog):
     rng = np.random.default_rng(1)

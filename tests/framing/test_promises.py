@@ -458,6 +458,18 @@ def test_a_decoder_behind_a_block_that_removes_items_says_that_it_cannot_follow(
     assert any("removes or repacks" in text for text in decoder.warnings)
 
 
+@pytest.mark.parametrize("false_length", [-3, 7])
+def test_a_false_length_does_not_stop_a_receiver(false_length):
+    labels = data(0, [24, 48, 34], False)
+    stream = sent(labels, "pilots", False)
+    tags = [tag for tag in stream.tags if tag[1] == "packet_len"]
+    tags += [(item, "found", pmt.PMT_T) for item, *_ in tags]
+    receiver = Driven("pilot_receiver", start_key="found", each_frame=True)
+    heard = receiver(Stream(stream.items, [*tags, (30, "packet_len", false_length)]))
+    assert np.allclose(heard.items, POINTS[labels.items], atol=0.01)
+    assert "a header is false" in receiver.warnings[0]
+
+
 def test_a_marker_that_a_delay_has_left_behind_still_shows_a_mismatch_of_settings():
     stream = sent(data(0, [24, 24], False), "pilots", False)
     delayed = Stream(np.r_[stream.items[:5], stream.items], [*stream.tags, (5, "found", pmt.PMT_T)])

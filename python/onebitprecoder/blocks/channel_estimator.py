@@ -22,6 +22,7 @@ from .runtime.tags import CHANNEL, Tags, encode_channel
 
 _SAME_SAMPLE = 0.02  # a smaller delay leaks under -30 dB into the neighbouring user
 _HARMLESS_ERROR = 0.02  # the power of an estimate's error over that of a typical user's channel
+_FAINT_AS_AN_ECHO = 0.01  # a stronger echo shows in the spare shifts, and makes an estimate rough
 _OVER_THE_EXPECTED = 3.0  # how many times the error that snr_db gives is more than chance
 
 
@@ -201,12 +202,23 @@ class channel_estimator(Block):
                 "give the uplink's SNR as snr_db",
                 f". Its error has about {error:.0%} of a typical user's power",
             )
+        for user in self._possible_echoes(found):
+            self._warn(
+                f"user {user} is over 20 dB weaker than user {user - 1}. If it sent no pilots, its "
+                "estimate is that user's echo; a max_delay keeps echoes apart"
+            )
         for user in np.flatnonzero(~found.is_heard):
             self._warn(
                 f"user {user}'s pilots do not stand out from the noise, so that user keeps its "
                 "last channel, or zeros if it has none. If they came at the wrong time, they have "
                 "spoilt another user's channel"
             )
+
+    def _possible_echoes(self, found: UplinkEstimate) -> np.ndarray:
+        """The users who may only be the late echo of the user whose shifts lie before theirs."""
+        powers = np.square(abs(found.taps)).sum(axis=(0, 2))
+        is_faint = (powers[1:] < _FAINT_AS_AN_ECHO * powers[:-1]) & found.is_heard[1:]
+        return 1 + np.flatnonzero(is_faint & self._plan.has_users_side_by_side)
 
     def _unexpected_error(self, found: UplinkEstimate) -> float | None:
         """The error's power over that of a typical user, if it is large and unforeseen."""

@@ -4,7 +4,7 @@ import os
 
 from .. import checks
 from ..channels import ChannelSequence, ChannelSettings
-from ..framing.frames import FRAME_START
+from ..framing.frames import BURST_END, BURST_START, FRAME_START
 from ..precoding.transmitter import frames_per_batch
 from ..signals.ofdm import MAX_FFT_SIZE
 from .runtime.block import Arrays, Block, complex_port
@@ -18,9 +18,9 @@ from .runtime.tags import (
     Tags,
     encode_channel,
     encode_motion,
+    marker_in,
 )
 
-_PACKET_STARTS = frozenset(["packet_len", "tx_sob"])
 # In OFDM a frame has an item for each carrier of each of its symbols.
 _MAX_ITEMS_IN_FRAME = checks.MAX_FRAME_LENGTH * MAX_FFT_SIZE
 
@@ -35,6 +35,8 @@ class channel_source(Block):
     `carriers`. With `doppler`, a `channel_motion` tag tells the air how the channel moves within
     the frame.
     """
+
+    _was_in_packet = False  # whether the latest frame of pilots was a packet's, or ended a burst
 
     def __init__(
         self,
@@ -75,13 +77,14 @@ class channel_source(Block):
         return key not in CHANNEL_KEYS
 
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
-        length = self._frame_length
+        length, is_border = self._frame_length, self._begins_or_follows_packet(tags)
         if self.just_started and (self._is_ofdm or FRAME_START in tags):
             # After a restart, pilots and OFDM symbols begin anew. So does the frame that was cut.
             self.position -= self.position % length
-        elif FRAME_START in tags and not _PACKET_STARTS.isdisjoint(tags):
+        elif is_border:
             # The last packet's pilots may have cut a frame short. The channel keeps in step.
             self.position += -self.position % length
+        inputs = [inputs[0][: tags.distance_to_next(FRAME_START) if self._was_in_packet else None]]
         frame, into_frame = divmod(self.position, length)
         if into_frame and not self.just_started:  # the rest of a frame that has its tags
             symbols = finite_prefix(inputs[0][: length - into_frame])
@@ -90,6 +93,18 @@ class channel_source(Block):
             self._tag_frames(frame, starts=range(-into_frame, len(symbols), length))
         outputs[0][: len(symbols)] = symbols
         return len(symbols)
+
+    def _begins_or_follows_packet(self, tags: Tags) -> bool:
+        """Whether a frame of pilots begins here, and with it a packet or burst begins or ends."""
+        is_border = False
+        if FRAME_START in tags:
+            marker = marker_in(tags[FRAME_START][0].value)
+            is_inside = bool(marker and marker.is_inside_packet)
+            begins = bool(marker.packet if marker else "packet_len" in tags)
+            is_border = begins or BURST_START in tags or (self._was_in_packet and not is_inside)
+            self._was_in_packet = begins or is_inside
+        self._was_in_packet |= BURST_END in tags
+        return is_border
 
     def _tag_frames(self, first_frame: int, starts: range) -> None:
         self._channels.csi_error = self.current(self._csi_error)

@@ -84,7 +84,7 @@ class ofdm_precoder(PrecodingBlock):
         self._pilots = pilot_vectors(self._constellation, self._plan.pilots, range(users))
         self._fillers = pilot_vectors(self._constellation, grid.carriers, range(users))
         self._symbols_in_frame = frame_length and checks.frame_length(frame_length)
-        self._has_met_packet = False
+        self._may_be_shifted = False  # whether packets or a restart may have shifted the carriers
         self._transmitter: Transmitter | None = None
         self._gain_tags: GainTags | None = None  # of that transmitter, on the true channel
         self.samples_per_item = grid.length / self._plan.data_count
@@ -123,9 +123,13 @@ class ofdm_precoder(PrecodingBlock):
                 together.append(symbol)
         yield from self._precode(precoder, together)
 
+    def started(self) -> None:
+        self._may_be_shifted |= self.position > 0
+        super().started()
+
     def _precode(self, precoder: Precoder, symbols: list[Frame]) -> Iterator[Converted]:
         tags = self._channel_tags(symbols[0])
-        self._has_met_packet |= any(map(_is_of_a_packet, symbols))
+        self._may_be_shifted |= any(map(_is_of_a_packet, symbols))
         if self.follow_channel(tags):
             self._transmitter = None
         if self._channel.current is None:
@@ -142,8 +146,8 @@ class ofdm_precoder(PrecodingBlock):
     def _channel_tags(self, symbol: Frame) -> Tags:
         """The tags that give an OFDM symbol its channel. Of several, the last counts."""
         *earlier, carrier = _items_with_channel(symbol) or [0]
-        if carrier and not (self._has_met_packet or _is_of_a_packet(symbol)):
-            raise ValueError(  # in packets it is no fault, as their padding shifts the carriers
+        if carrier and not (self._may_be_shifted or _is_of_a_packet(symbol)):
+            raise ValueError(
                 f"a channel tag is on carrier {carrier} of an OFDM symbol, not its first; "
                 f"a frame must be a multiple of the {self._plan.data_count} carriers"
                 + (" that are no pilots" if self._plan.pilots else "")

@@ -1,5 +1,7 @@
 """The users' receivers, for when nobody tells them their channel."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .. import checks
@@ -68,6 +70,17 @@ class pilot_receiver(Deframer):
 
     def forwards(self, key: str) -> bool:
         return key not in (GAIN, VARIANCE) and super().forwards(key)
+
+    def convert(self, frames: list[Frame]) -> Iterator[np.ndarray]:
+        for frame in frames:
+            with_gain = [item for item in frame.tags if item and GAIN in frame.tags[item]]
+            if frame.marker and with_gain:
+                self.warn(
+                    f"the precoder's gain changes {with_gain[0]} items into the frame at item "
+                    f"{frame.position}, and this block finds one gain for each frame. Put "
+                    "channel_source behind pilot_inserter, with a multiple of its frame_length"
+                )
+        return super().convert(frames)
 
     def unframe(self, frames: np.ndarray) -> Unframed:
         if frames.shape[1] <= len(self.pilots):

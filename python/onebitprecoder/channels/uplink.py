@@ -100,6 +100,11 @@ class UplinkPlan:
         """All that a user sends."""
         return self.guard + self.length + self._margin
 
+    @property
+    def has_users_side_by_side(self) -> bool:
+        """Whether no spare lag lies between one user's lags and the next one's."""
+        return not self.guard or (not self.max_delay and self.length // self.users == self.taps)
+
     @cached_property
     def _slots(self) -> np.ndarray:
         """The first lag of each user."""

@@ -7,7 +7,8 @@ A Framing takes items and tags in pieces of any size, has a Converter convert th
 the output. It promises that:
 
 - the output does not depend on how the input was cut up;
-- damage to the stream reaches no further than the next true start, and causes a warning;
+- damage to the stream reaches no further than the next true start, and causes a warning if
+  the tags show it (docs/framing.md lists where they cannot);
 - each length tag that goes out is followed by exactly so many items before the next one.
 """
 

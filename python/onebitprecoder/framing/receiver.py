@@ -149,15 +149,26 @@ class Receiver(Framing):
                 f"the burst at item {self.position} has no {self._start_key} tag, so it is dropped"
             )
 
+    def _length_in(self, tags: ItemTags) -> int:
+        """A false header may give a second length or a negative one, which is no reason to stop."""
+        lengths = sorted({tag.value for tag in tags.get(self.length_key, ())}) or [0]
+        length = max(lengths[-1], 0)
+        if lengths != [length]:
+            self.converter.warn(
+                f"the {self.length_key} tags at item {self.position} say {lengths}, so a header is "
+                "false. The greatest counts, if it is above 0"
+            )
+        return length
+
     def _packet_length(self, tags: ItemTags) -> int:
         if not self._trust.has_met_marker:
-            return super()._packet_length(tags)
+            return self._length_in(tags)
         # Beside markers, a length may be that of a radio's burst, which knows no frames. It counts
         # only outside the sender's packets, if it has whole frames or a detector waits for bursts.
         marker = self._marker_in(tags)
         if not marker or marker.packet or marker.is_inside_packet:
             return 0
-        length = super()._packet_length(tags)
+        length = self._length_in(tags)
         is_detectors = self._each_frame and self._trust.has_detector and self._start_key in tags
         return length if is_detectors or length % self.frame_size == 0 else 0
 

@@ -166,7 +166,8 @@ class FramedBlock(Block):
 
     def _with_plain_tags(self, items: np.ndarray, tags: dict[int, Tags]) -> np.ndarray:
         """Turns lengths and markers into Python values. Gives the items before any bad length."""
-        least = 0 if isinstance(self.framing, Receiver) else 1  # a false header may give a 0
+        # A false header may give a receiver any length, and its rules deal with that.
+        is_any_length = isinstance(self.framing, Receiver)
         for item, its_tags in tags.items():
             for key in its_tags.keys() & _READERS:
                 its_tags[key] = [
@@ -175,7 +176,7 @@ class FramedBlock(Block):
             try:
                 for key in its_tags.keys() & {self.framing.length_key}:
                     its_tags[key] = [
-                        Tag(key, whole_number(t.value, key, least)) for t in its_tags[key]
+                        Tag(key, whole_number(t.value, key, is_any_length)) for t in its_tags[key]
                     ]
             except ValueError:
                 if not item:

@@ -95,9 +95,10 @@ class Tags(dict[str, list[GrTag]]):
         return next((item for item, tags in self.later.items() if key is None or key in tags), None)
 
 
-def whole_number(value: Pmt, key: str, least: int = 1) -> int:
+def whole_number(value: Pmt, key: str, may_be_any: bool = False) -> int:
     """The value of a tag that holds a length."""
-    if not (pmt.is_integer(value) or pmt.is_uint64(value)) or pmt.to_python(value) < least:
+    is_whole = pmt.is_integer(value) or pmt.is_uint64(value)
+    if not (is_whole and (may_be_any or pmt.to_python(value) > 0)):
         raise ValueError(f"the {key} tag must be a whole number above 0")
     return pmt.to_python(value)
 
