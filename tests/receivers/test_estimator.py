@@ -317,6 +317,19 @@ def test_a_neighbour_on_the_unused_bins_does_no_harm(above_db, offset):
     assert np.median(heard.variance) < 2 * 0.03**2
 
 
+@pytest.mark.parametrize("length", [300, 1000])
+def test_an_offset_beyond_max_cfo_is_still_found_at_a_high_snr(length):
+    y, phases = frame_of("16qam", length, 20, 25, 1.5e-3)
+    assert abs(received(y, "16qam", 5e-4)[0] - (y * np.exp(-1j * phases))[PILOTS:]).max() < 0.15
+
+
+@pytest.mark.parametrize("cfo", [4.9e-4, 1.5e-3])
+def test_an_offset_beyond_max_cfo_that_loses_frames_gets_a_warning(cfo, caplog):
+    frame = frame_of(4, 1000, 1, 10, 0)[0] * np.exp(2j * np.pi * cfo * np.c_[:1000])
+    received(np.tile(frame, (6, 1)), 4, 5e-4, length=1000)
+    assert ("seems to be 0.0015 cycles" in caplog.text) == (cfo > 5e-4) == bool(caplog.text)
+
+
 def test_two_clean_pilots_are_enough_without_an_offset():
     for seed in range(10):
         y, _ = frame_of(4, 100, 4, 12, 0)

@@ -9,6 +9,7 @@ from ..framing import Frame
 from ..framing.frames import FRAME_START
 from ..receivers import DEFAULT_PILOTS, estimate
 from ..receivers.flat import derotated_data
+from ..receivers.offset_watch import OffsetWatch
 from ..receivers.pilots import PilotFrames, check_offset_can_be_told
 from ..signals import constellation_of
 from .runtime.block import complex_port
@@ -57,6 +58,7 @@ class pilot_receiver(Deframer):
         self._max_cfo = checks.cfo("max_cfo", max_cfo)
         check_offset_can_be_told(self._frames.constellation, pilots, self._max_cfo)
         self.pilots = self._frames.pilot_vectors(range(first_user, first_user + port.width))
+        self._offset_watch = OffsetWatch(self._frames.constellation, self.pilots, self._max_cfo)
         super().__init__(
             port,
             port,
@@ -86,8 +88,10 @@ class pilot_receiver(Deframer):
         if frames.shape[1] <= len(self.pilots):
             return Unframed(frames[:, :0], [])
         found = estimate(self._frames.constellation, frames, self.pilots, self._max_cfo)
+        if frames.shape[1] == self.frame_size and (warning := self._offset_watch.look_at(frames)):
+            self.warn(warning)
         [data] = derotated_data(found, len(self.pilots), frames)
-        return Unframed(found.scaled(data), tags_for_slicers(found.variance / found.gain**2))
+        return Unframed(found.scaled(data), tags_for_slicers(found.relative_noise))
 
     def framed_length(self, payload: int) -> int:
         return self._frames.with_pilots(payload)

@@ -46,12 +46,22 @@ class Estimate(NamedTuple):
         alphabet = alphabet_of(constellation)
         is_ofdm = layout.fft_size > 0
         cleaned = without_outliers(frames, layout.positions, pilots, is_ofdm, layout.most_slope)
-        found = native.estimate_channels(layout, alphabet, cleaned, pilots, Execution())
-        if is_ofdm and cleaned is not frames:
-            as_they_came = native.estimate_channels(layout, alphabet, frames, pilots, Execution())
-            is_better = _relative_noise(as_they_came) < _relative_noise(found)
-            found = np.where(is_better[..., None], as_they_came, found)
-        return cls(*np.moveaxis(found, 2, 0)[:, :, None])
+
+        def run(samples: np.ndarray) -> np.ndarray:
+            found = native.estimate_channels(layout, alphabet, samples, pilots, Execution())
+            return np.moveaxis(found, 2, 0)[:, :, None]  # the kernel's fields are these
+
+        found = cls(*run(cleaned))
+        if not is_ofdm or cleaned is frames:
+            return found
+        as_they_came = cls(*run(frames))
+        is_better = as_they_came.relative_noise < found.relative_noise
+        return cls(*np.where(is_better, as_they_came, found))
+
+    @property
+    def relative_noise(self) -> np.ndarray:
+        """The variance on the scale of the constellation."""
+        return self.variance / self.gain**2
 
     def derotation(self, positions: np.ndarray) -> np.ndarray:
         """(F, positions, K) complex64 factors that take the phase and its slope out."""
@@ -60,12 +70,6 @@ class Estimate(NamedTuple):
     def scaled(self, derotated: np.ndarray) -> np.ndarray:
         """(F, T, K) samples on the scale of the constellation, as complex64."""
         return np.divide(derotated, self.gain, out=np.empty(derotated.shape, np.complex64))
-
-
-def _relative_noise(found: np.ndarray) -> np.ndarray:
-    """For the kernel's (F, K, fields) estimates, whose fields are those of Estimate."""
-    estimate = Estimate(*np.moveaxis(found, 2, 0))
-    return estimate.variance / estimate.gain**2
 
 
 def phasors(angles: np.ndarray) -> np.ndarray:

@@ -85,7 +85,7 @@ class OfdmReceiver:
     def receive(self, symbols: np.ndarray) -> OfdmReception:
         found = self.estimate(symbols)
         [data] = self.data_carriers(found, symbols)
-        return OfdmReception(found.scaled(data), found.variance / found.gain**2)
+        return OfdmReception(found.scaled(data), found.relative_noise)
 
     def estimate(self, symbols: np.ndarray) -> Estimate:
         pilots = pilot_vectors(self.constellation, self.plan.pilots, self.users)
