@@ -174,6 +174,13 @@ def test_pilot_carriers_are_not_taken_for_a_pattern_in_the_payload():
     assert "has failed" not in cli(f"{link} --fft-size 64 --carriers 24 --receiver pilots").stderr
 
 
+def test_a_header_in_each_ofdm_symbol_is_not_taken_for_pilots():
+    S = symbols("random", "16qam", 6 * 300).reshape(6, 300, 8)
+    S[:, :24] = constellation_of("16qam").points[0]
+    _, [text] = failures(ob.precode_ofdm, TAPS, S, 300, 512, "16qam", method="squid", snr_db=13)
+    assert "scrambler" in text
+
+
 def test_one_lost_ofdm_symbol_among_many_is_noticed(monkeypatch):
     amp, calls = REGISTRY["amp"], []
 

@@ -1,9 +1,10 @@
 """Notices when a precoder's own noiseless receptions are wrong far more often than they should be.
 
-Many links have some such errors, so no fixed limit would do. When errors gather, the watch runs a
-small *control*: it precodes random symbols for the same channels, and counts their errors. If
-the control does far better, the symbols are the cause. If not, further controls try the method's
-default options, and then a Rayleigh channel.
+Many links have some such errors, so no fixed limit would do. When errors gather, and the symbols
+have a pattern or the method fails badly, the watch runs a small *control*: it precodes random
+symbols for the same channels, and counts their errors. If the control does far better, the symbols
+are the cause. If not, further controls try the method's default options, and then those on a
+Rayleigh channel. The watch also drives a MarginWatch, and tells of shaping that had to give way.
 """
 
 import math
@@ -15,11 +16,11 @@ import numpy as np
 
 from ..signals import Constellation
 from ..signals.qam import QAM
-from ..signals.randomness import looks_random, without_pilot_carriers
+from ..signals.randomness import looks_random
 from .margin_watch import MarginWatch
 from .notes import less_shaping_note
 from .precoder import Precoder
-from .sent import SCRAMBLE_ADVICE, Sent
+from .sent import SCRAMBLE_ADVICE, Sent, without_pilot_carriers
 from .spec import MethodSpec
 from .transmitter import Transmitter
 
@@ -28,8 +29,8 @@ _WINDOW = 2**14
 ENOUGH_WRONG_VECTORS = 10
 _ENOUGH_WRONG_SYMBOLS = 40  # in fewer vectors, which counts only if the symbols are not random
 _REST = 2**18  # symbols after a harmless window, in which only twice its error rate is judged
-# No method that aims at margins is used where such a share of all symbols fail, or such a share of
-# one user's or one OFDM symbol's.
+# A method fails badly if the first share of all symbols is wrong, or the second share of one user's
+# or of one OFDM symbol's.
 _FAILING_SHARE, _FAILING_SHARE_OF_PART = 0.1, 0.3
 _PILOTS_ADVICE = (
     "The wrong vectors have no outermost levels, so they are likely the pilots, which are harder "
@@ -69,7 +70,7 @@ class _Count:
         return self.wrong / max(self.symbols, 1)
 
     def odds_limits(self) -> tuple[float, float]:
-        """Of an error, by Wilson's interval at two deviations. A vector's errors count as one."""
+        """Bounds on the odds of an error, by Wilson's interval. A vector's errors count as one."""
         trials = self.symbols * max(self.wrong_vectors, 1) / max(self.wrong, 1)
         errors = self.share * trials
         spread = 2 * math.sqrt(errors * (1 - self.share) + 1)
@@ -98,7 +99,7 @@ class _Window:
     def has_pattern(self, precoder: Precoder) -> bool:
         """A short run of bad symbols may not show in the whole window, but in its wrong vectors."""
         S, is_wrong = np.concatenate(self._symbols), np.concatenate(self._is_wrong)
-        S = without_pilot_carriers(S, precoder.carriers)
+        S = without_pilot_carriers(precoder, S)
         wrong_vectors = S[is_wrong.any(axis=1)]
         parts = [S, wrong_vectors] if 2 * len(wrong_vectors) < len(S) else [S]
         return not all(looks_random(precoder.constellation, part) for part in parts)

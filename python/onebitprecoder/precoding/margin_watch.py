@@ -8,9 +8,9 @@ which random symbols are precoded for the same channels.
 import numpy as np
 from scipy.special import ndtr
 
-from ..signals.randomness import looks_random, without_pilot_carriers
+from ..signals.randomness import looks_random
 from .precoder import Precoder
-from .sent import SCRAMBLE_ADVICE, Sent
+from .sent import SCRAMBLE_ADVICE, Sent, without_pilot_carriers
 from .user.function import UserMethod
 
 SAMPLE = 1000  # symbols, at least
@@ -39,9 +39,7 @@ class MarginWatch:
         sample, self._sample = self._sample, []
         precoder, self._symbols_in_sample = sent.transmitter.precoder, 0
         S = np.concatenate([each.symbols for each in sample])
-        is_random = looks_random(
-            precoder.constellation, without_pilot_carriers(S, precoder.carriers)
-        )
+        is_random = looks_random(precoder.constellation, without_pilot_carriers(precoder, S))
         # Controls take time. So does the look itself, beside a method that is not iterative.
         is_costly = not is_random or not precoder.method.iterative
         if is_costly:

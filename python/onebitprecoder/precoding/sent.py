@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import draws
+from ..receivers import pilot_vectors
 from .precoder import Precoder
 from .problem import FrameError
 from .transmitter import Transmitter, as_complex64, transmitter_for
@@ -14,6 +15,21 @@ SCRAMBLE_ADVICE = (
     "block, scramble() or --scramble, or with a code nr_mapping. If the payload is scrambled "
     "already, its frames repeat, and longer ones may help."
 )
+
+
+def without_pilot_carriers(precoder: Precoder, S: np.ndarray) -> np.ndarray:
+    """For the (T C, K) symbols of whole OFDM symbols. Pilots repeat, but are no payload.
+
+    They become idle, unless other carriers never change either.
+    """
+    by_symbol = S.reshape(-1, precoder.carriers, S.shape[1])
+    is_fixed = (by_symbol == by_symbol[0]).all(axis=(0, 2))
+    if not 0 < is_fixed.sum() < precoder.carriers:
+        return S
+    pilots = pilot_vectors(precoder.constellation, int(is_fixed.sum()), range(S.shape[1]))
+    if not np.allclose(by_symbol[0, is_fixed], pilots, atol=1e-3):
+        return S
+    return (by_symbol * ~is_fixed[:, None]).reshape(S.shape)
 
 
 class Sent(NamedTuple):

@@ -18,18 +18,6 @@ def looks_random(constellation: Constellation, S: np.ndarray) -> bool:
     return not S.any() or not (_can_be_compressed(constellation, S) or _has_spectral_line(S))
 
 
-def without_pilot_carriers(S: np.ndarray, carriers: int) -> np.ndarray:
-    """For the (T C, K) symbols of whole OFDM symbols. Carriers that never change become idle.
-
-    If over half of the carriers never change, they are a payload that repeats, and stay.
-    """
-    by_symbol = S.reshape(-1, carriers, S.shape[1])
-    is_fixed = (by_symbol == by_symbol[0]).all(axis=(0, 2))
-    if is_fixed.mean() > 0.5:
-        return S
-    return (by_symbol * ~is_fixed[:, None]).reshape(S.shape)
-
-
 def _can_be_compressed(constellation: Constellation, S: np.ndarray) -> bool:
     """Text, repeats, and users with equal data can be. A file may run along either axis."""
     labels, is_active = constellation.decide(S), S != 0
