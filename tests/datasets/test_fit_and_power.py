@@ -106,6 +106,53 @@ def test_delays_whose_axes_may_be_in_another_order_get_a_warning(antennas, users
     assert "also fits user,path" in caplog.text
 
 
+@pytest.mark.parametrize("stored", [np.r_[1:64, -64:0], np.r_[-64:0, 1:64]], ids=["dft", "rising"])
+@pytest.mark.parametrize("delay", [0, 10])
+def test_a_response_that_lacks_only_dc_is_placed_rightly(stored, delay):
+    truth = truth_of(4, 6)
+    truth.delays += delay
+    np.save("h.npy", truth.response(stored))
+    assert truth.worst_miss(ob.draw_channels(4, fft_size=128, **RESPONSE)) < 1e-3
+
+
+def test_a_range_within_one_half_of_the_dfts_order_is_not_split():
+    truth = truth_of(4, 6)
+    np.save("h.npy", truth.response(np.fft.fftfreq(128, 1 / 128)))
+    link = {"fft_size": 128, "carriers": 30, "subcarrier": "10:50", "subcarrier_order": "dft"}
+    found = np.fft.fft(ob.draw_channels(4, **link, **RESPONSE), 128, 1)[:, np.r_[-15:16]]
+    assert np.allclose(abs(np.moveaxis(found, 1, 3)), abs(truth.response(np.r_[15:46])), atol=0.1)
+
+
+def test_an_order_that_the_numbers_contradict_gets_a_warning(caplog):
+    np.save("h.npy", truth_of(4, 6).response(np.r_[-20:21]))
+    ob.draw_channels(1, fft_size=128, carriers=30, subcarrier_order="dft", **RESPONSE)
+    assert "seem to lie by rising frequency" in caplog.text
+
+
+@pytest.mark.parametrize("lacking", [np.s_[:, 1], np.s_[2]], ids=["a user", "a frame"])
+def test_half_a_band_that_only_some_lack_is_refused(lacking):
+    truth = truth_of(4, 3)
+    H = truth.response(truth.rising)
+    H[lacking][..., 64:] = 0
+    np.save("h.npy", H)
+    with pytest.raises(ValueError, match="a user has no values on 3. of the link's 74 carriers"):
+        ob.draw_channels(4, fft_size=128, subcarrier_order="rising", **RESPONSE)
+
+
+@pytest.mark.parametrize("size", [64, 75])
+@pytest.mark.parametrize("conjugate", [False, True])
+@pytest.mark.parametrize("antennas", [1, 16])
+def test_the_mean_power_of_paths_is_that_of_their_response(size, conjugate, antennas):
+    truth = truth_of(3, 3)
+    truth.size, truth.delays = size, truth.rng.uniform(0, 3, (3, 4, antennas, 12))
+    np.savez("p.npz", a=truth.gains.conj() if conjugate else truth.gains, tau=truth.delays / 1e6)
+    link = {"channel": "p.npz", "axes": "frame,user,antenna,path", "sample_rate": 1e6}
+    link |= {"fft_size": size, "conjugate": conjugate}
+    raw, scaled = (ob.draw_channels(1, normalize=how, **link) for how in ("none", "mean"))
+    power = np.mean(abs(truth.response(np.fft.fftfreq(size, 1 / size))) ** 2)
+    assert (np.linalg.norm(raw) / np.linalg.norm(scaled)) ** 2 == pytest.approx(power, rel=1e-5)
+
+
 def test_a_fade_at_dc_that_passes_for_a_seam_gets_a_warning(caplog):
     rays = np.exp(-2j * np.pi * np.r_[-28:0, 1:29][:, None] * [0.3, 0.8] / 64) @ [1, -0.99]
     np.save("h.npy", gaussian(np.random.default_rng(0), 4, 2, 16, 1) * rays)

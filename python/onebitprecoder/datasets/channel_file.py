@@ -42,15 +42,17 @@ class ChannelFile:
         self.variable, self.notes, self.verdict = chosen.variable, chosen.notes, chosen.verdict
         self.layout, self._paths = chosen.layout, chosen.paths
         self.delays, self.likely_delays = chosen.delays, chosen.likely_delays
-        self._of_array, self.has_noisy_guards = chosen.warnings, False
+        self._warnings_of_array, self.has_noisy_guards = chosen.warnings, False
         if not band and settings.subcarrier == "all":
             settings = self._without_guards(settings)
         elif not band:
-            self._of_array += self._warnings_of_guards_among_frames()
+            self._warnings_of_array += self._warnings_of_guards_among_frames()
         self.reader = FrameReader(self.layout, settings, bool(band), self._paths)
         self._check_sizes(sizes)
         if self._paths:
-            self._of_array += self._paths.warnings(self.reader.sample.frames[0])
+            self._warnings_of_array += self._paths.warnings(
+                self.reader.sample.frames[0], self.reader.some_stored_users(32)
+            )
         self._response = self._fitted_response(band) if band else None
         self.fit = self._response.fit if self._response else None
         self.sampled_miss = self._response.miss if self._response else 0.0
@@ -105,10 +107,17 @@ class ChannelFile:
         placed = partial(
             place,
             size=band.fft_size,
-            order=self._settings.subcarrier_order,
+            order=self._order_of_chosen_subcarriers(),
             is_sionnas=len(self.layout.roles) == tools.SIONNA_AXES,
         )
         return FittedResponse(self.reader, band, conjugate, placed)
+
+    def _order_of_chosen_subcarriers(self) -> str | None:
+        """Within one half of the DFT's order the frequency rises, so there the numbers decide."""
+        chosen, order = self._settings.subcarrier_indices, self._settings.subcarrier_order
+        half = self.layout.size("subcarrier") / 2
+        is_in_one_half = chosen and (max(chosen) <= half or min(chosen) >= half)
+        return None if order == "dft" and is_in_one_half else order
 
     def require_a_subcarrier(self) -> None:
         count = self.layout.size("subcarrier")
@@ -142,7 +151,7 @@ class ChannelFile:
         return max(self.reader.antennas // 6, 1)
 
     def warnings(self) -> list[str]:
-        return [*self._of_array, *(self._response.warnings if self._response else ())]
+        return [*self._warnings_of_array, *(self._response.warnings if self._response else ())]
 
     def in_words(self) -> str:
         """The reading, for a choice among several."""
@@ -203,6 +212,7 @@ class ChannelFile:
             stored, H, amplitude = self._read(index, users, seed)
             miss = 0.0
             if self._response:
+                self._response.check_carriers(H, f"frame {stored}")
                 fitted = self._response.fit(H)
                 H, miss = fitted.taps, fitted.worst_miss
                 self._response.check(miss, f"frame {stored}")
@@ -258,7 +268,7 @@ class ChannelFile:
 
     @cached_property
     def power(self) -> MeanPower:
-        found = mean_power(self.reader, self._user_powers)
+        found = mean_power(self.reader, _mean_squares if self._paths else self._user_powers)
         if found.of_all:
             return found
         return MeanPower(self.sampled_power(False), self.sampled_power(True), found.uncertainty_db)
@@ -300,3 +310,7 @@ class ChannelFile:
         with kept_open():
             pairs = [(self.narrowband(first), self.narrowband(first + 1)) for first in firsts]
         return pair_similarity(pairs)
+
+
+def _mean_squares(H: np.ndarray) -> np.ndarray:
+    return np.mean(abs(H) ** 2, axis=(0, 2))

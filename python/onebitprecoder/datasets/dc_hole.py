@@ -19,6 +19,22 @@ class Hole(NamedTuple):
     shift: int = 0  # the stored subcarriers by which it lies above their middle
 
 
+def usual_holes(count: int, order: str, is_sionnas: bool) -> list[Hole]:
+    """For so many stored subcarriers, the likeliest first."""
+    if is_sionnas:
+        return [Hole(0)]
+    if count % 2 == 0:
+        return [Hole(1), Hole(0)]
+    # An odd count is a band about DC, or an even band without DC.
+    return [Hole(0), Hole(1), Hole(1, shift=1)] if order == "rising" else [Hole(0), Hole(1)]
+
+
+def other_holes(count: int, order: str) -> list[Hole]:
+    """If unequal guards were removed too, DC is not in the middle of a rising order."""
+    wide = [Hole(width) for width in HOLE_WIDTHS if count % 2 == 0]
+    return wide + [Hole(1, shift) for shift in range(-2, 3) if order == "rising"]
+
+
 def likely_holes(
     sample: np.ndarray,
     measured: np.ndarray,
@@ -27,20 +43,19 @@ def likely_holes(
     usual: list[Hole],
     others: list[Hole],
 ) -> list[Hole]:
-    """The usual ones that the numbers allow, unless another is clearly likelier."""
+    """Those that the numbers allow, for the fit to choose from. Another must beat the usual."""
     if order == "dft":
         sample, measured = np.fft.fftshift(sample, axes=0), np.fft.fftshift(measured)
     if len(sample) == size or not measured[len(sample) // 2]:
         return [Hole(0)]
-    holes = [
-        hole for hole in usual + others if len(sample) + hole.width + 2 * abs(hole.shift) <= size
-    ]
+    holes = [hole for hole in dict.fromkeys(usual + others) if len(sample) + hole.width <= size]
     surprises = _surprises_at_dc(sample, measured, holes)
     best = min(holes, key=surprises.__getitem__)
     least_of_usual = min(surprises[hole] for hole in usual)
     if surprises[best] < least_of_usual - _CLEAR_SURPRISE:
         return [best]
-    return [hole for hole in usual if surprises[hole] <= least_of_usual + _SOME_SURPRISE]
+    allowed = [hole for hole in usual if surprises[hole] <= least_of_usual + _SOME_SURPRISE]
+    return [*allowed, best] if surprises[best] < least_of_usual - _SOME_SURPRISE else allowed
 
 
 def _surprises_at_dc(

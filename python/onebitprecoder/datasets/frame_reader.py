@@ -111,10 +111,13 @@ class FrameReader:
         return np.concatenate([read(user) for user in users], axis=1)
 
     def read_block(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
-        """(taps, users, antennas) for the users of some frames, and the frame of each user."""
+        """(taps, users, antennas) for the users of some frames, and the frame of each user.
+
+        For paths there is one tap, which has the mean power of their response.
+        """
         groups = np.array(self._subcarrier_groups)
         if self._paths:
-            H = self._paths.read_block(index)[None]
+            H = self._paths.amplitudes_in_block(index)[None, None]
         else:
             H = self.layout.block(index).read(0, None)
             H = H.reshape(self.layout.size("subcarrier"), -1, *H.shape[1:])[groups]
@@ -128,6 +131,10 @@ class FrameReader:
             H = H[..., list(self._antenna_indices)]
         by_group = frames * len(groups) + np.arange(len(groups))[:, None]
         return H.swapaxes(0, 1).reshape(H.shape[1], -1, self.antennas), by_group.ravel()
+
+    def some_stored_users(self, limit: int) -> list[int]:
+        """The numbers in the file of evenly spaced ones among the chosen users."""
+        return [self._user_indices[user] for user in evenly_spaced(self.users, limit)]
 
     def read_some_users(self, frame: int, limit: int) -> np.ndarray:
         """All users of a small frame, and evenly spaced ones of a large."""

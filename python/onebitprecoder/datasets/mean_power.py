@@ -51,7 +51,8 @@ def mean_power(reader: FrameReader, user_powers: Callable[[np.ndarray], np.ndarr
         return MeanPower(0.0, 0.0, math.inf)
     power = np.array([block.power.sum() for block in blocks])
     with_signal = np.array([block.users_with_signal.sum() for block in blocks])
-    frames, users = (np.concatenate([block[i] for block in blocks]) for i in (0, 2))
+    frames = np.concatenate([block.frames for block in blocks])
+    users = np.concatenate([block.users for block in blocks])
     of_all = power.sum() / users[np.isin(frames, frames_with_signal)].sum()
     of_those_with_signal = power.sum() / with_signal.sum()
     # Neighbouring blocks of the sample stand for two draws from one stretch of the file.

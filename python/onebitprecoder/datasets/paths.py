@@ -6,6 +6,7 @@ import shlex
 
 import numpy as np
 from scipy import fft
+from scipy.special import diric
 
 from ..files.stored import Ambiguous, Index, StoredArray
 from ..files.tree import Contents
@@ -72,9 +73,10 @@ class DelayedPaths:
         self._rival_roles = _roles_in_other_orders(delays, gains, axes)
         self._sample_rate = sample_rate
         self.are_shared_by_users = "user" not in roles and gains.users > 1
-        # In entries: a phasor for each bin and delay takes about two, and Python's steps 3,000.
-        own_delays = gains.size("path") * (gains.antennas if "antenna" in roles else 1)
-        self.work_per_user = size * (gains.antennas + 2 * own_delays) + 3000
+        # In entries, for the mean power: each pair of delays takes about eight.
+        own_delays = gains.antennas if "antenna" in roles else 1
+        self.work_per_user = gains.size("path") ** 2 * (8 * own_delays + gains.antennas // 8)
+        self.work_per_user += 2 * gains.size("path") * gains.antennas
         self._cycles_per_second = fft.fftfreq(size, 1 / sample_rate)[:, None] * (
             -1 if conjugate else 1
         )
@@ -89,21 +91,37 @@ class DelayedPaths:
             self._check_spread(*pair)
         return self._responses(gains, delays)
 
-    def read_block(self, index: Index) -> np.ndarray:
-        """Likewise, for the users of Layout.block()."""
+    def amplitudes_in_block(self, index: Index) -> np.ndarray:
+        """(users, antennas): the RMS of the response over all bins, for those of Layout.block().
+
+        Over the bins, the product of two paths' responses averages to a Dirichlet kernel.
+        """
         [gains], [delays] = (x.block(index).read_paths(0, 0) for x in (self._gains, self._delays))
-        return self._responses(gains, delays)
+        delays = np.where(gains != 0, delays.real, 0)
+        if (delays == delays[:, :1]).all():
+            delays = delays[:, :1]
+        gaps = 2 * np.pi * (delays[..., :, None] - delays[..., None, :])
+        spacing, middle = self._cycles_per_second[1, 0], self._cycles_per_second.mean()
+        overlaps = diric(gaps * spacing, self.bin_count) * np.exp(-1j * gaps * middle)
+        if len(overlaps[0]) == 1:
+            mixed = gains @ overlaps[:, 0]
+        else:
+            mixed = (gains[..., None, :] @ overlaps)[..., 0, :]
+        return np.sqrt(abs(np.sum(mixed * gains.conj(), axis=-1)))
 
     def _responses(self, gains: np.ndarray, delays: np.ndarray) -> np.ndarray:
         delays = np.where(gains != 0, delays.real, 0)  # a path that does not exist has any delay
         by_user = [self._response(*pair) for pair in zip(gains, delays, strict=True)]
         return np.stack(by_user, axis=1)
 
-    def warnings(self, frame: int) -> list[str]:
-        """Of delays that may have the wrong axes or the wrong unit, as one frame shows."""
-        [gains], [delays] = (x.read_paths(frame, 0, 0) for x in (self._gains, self._delays))
-        existing, texts = delays.real[gains != 0], []
-        samples = np.ptp(existing) * self._sample_rate if len(existing) else 0
+    def warnings(self, frame: int, users: list[int]) -> list[str]:
+        """Of delays that may have the wrong axes or the wrong unit, as some users show."""
+        gains, delays = (
+            np.concatenate([x.read_paths(frame, 0, user)[0] for user in users])
+            for x in (self._gains, self._delays)
+        )
+        by_user = [tau.real[a != 0] for a, tau in zip(gains, delays, strict=True) if a.any()]
+        samples, texts = max(map(np.ptp, by_user), default=0) * self._sample_rate, []
         if 0 < samples < _LEAST_SPREAD or samples > self.bin_count:
             texts.append(
                 f"its paths spread over {samples:.2g} samples. Check the units: delays are in "

@@ -11,13 +11,13 @@ from .frame_reader import FrameReader, evenly_spaced
 from .guards import measured_subcarriers
 from .settings import SUBCARRIER_ORDERS, Band
 from .subcarrier_order import unknown_order_warning
-from .subcarriers import Subcarriers, gaps_on_carriers, warning_of_jumps
+from .subcarriers import MOST_IN_GAPS, Subcarriers, gaps_on_carriers, warning_of_jumps
 from .wideband import FAIR_MISS, MOST_MISS, best_fit
 
 _FITTED_FRAMES = 24
 _FITTED_USERS, _CHECKED_USERS = 8, 64  # of each of those frames, if it is large
 _WORTH_A_CHANGE = 0.6  # the miss of a fit by user, over the other's; noise is the same in both
-_FEW_TAPS = 16
+_TAPS_OF_RIVAL = 16
 _FAINT_CARRIERS = 0.1  # their mean power over that of all measured subcarriers
 _HARMLESS_EXCESS, _HARMLESS_EXCESS_OF_ONE = 0.05, 2.0  # of the taps' power over the response's
 
@@ -86,10 +86,21 @@ class FittedResponse:
             return False
         # A seam may have chosen the order. Many taps can follow any seam, so few are tried then.
         has_chosen = len({x.order for x in subcarriers.placements}) == 1
-        taps = min(self.fit.taps, _FEW_TAPS) if has_chosen else self.fit.taps
+        taps = min(self.fit.taps, _TAPS_OF_RIVAL) if has_chosen else self.fit.taps
         band = self._band._replace(taps=taps)
         rival = best_fit(frames, subcarriers._replace(placements=others), band, self.fit.is_by_user)
         return rival.worst_user_miss(frames) < 1.5 * self.miss + 1e-5
+
+    def check_carriers(self, H: np.ndarray, where: str) -> None:
+        """Zeros stand for what was not measured, and the taps would make a real null of them."""
+        has_value = H[self.fit.measured][self.fit.is_used].any(axis=2)
+        missing = np.where(H.any(axis=(0, 2)), (~has_value).sum(axis=0), 0)
+        if missing.max() > max(MOST_IN_GAPS * len(has_value), 1):
+            raise ValueError(
+                f"in {where}, a user has no values on {missing.max()} of the link's "
+                f"{len(has_value)} carriers. Leave that user out with --user-indices, or name the "
+                "subcarriers that all users and frames have with --subcarrier"
+            )
 
     def check(self, miss: float, where: str) -> None:
         if miss <= MOST_MISS:

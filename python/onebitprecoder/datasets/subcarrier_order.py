@@ -63,6 +63,19 @@ def order_by_evidence(
     return _order_by_narrow_gaps(gaps["rising"].width, gaps["dft"].width)
 
 
+def doubt_of_order(
+    given: str, sample: np.ndarray, measured: np.ndarray, fills_dft: bool
+) -> str | None:
+    """A warning, if the numbers clearly show the other order."""
+    try:
+        order, is_weak = order_by_evidence(sample, measured, fills_dft, is_sionnas=False)
+    except Ambiguous:
+        return None
+    if is_weak or order in (None, given):
+        return None
+    return f"its subcarriers seem to lie {IN_WORDS[str(order)]}; check --subcarrier-order {given}"
+
+
 def _order_by_narrow_gaps(at_ends: int, in_middle: int) -> tuple[str, str]:
     """Where nothing else shows it. A single empty subcarrier is taken for DC."""
     if at_ends == in_middle == 0:

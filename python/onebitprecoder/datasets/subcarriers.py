@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..signals.ofdm import bins_about_dc
-from .dc_hole import HOLE_WIDTHS, Hole, likely_holes
+from .dc_hole import Hole, likely_holes, other_holes, usual_holes
 from .guards import measured_subcarriers
 from .settings import SUBCARRIER_ORDERS, Band
-from .subcarrier_order import IN_WORDS, order_by_evidence
+from .subcarrier_order import IN_WORDS, doubt_of_order, order_by_evidence
 
 _LEAST_JUMP = 0.1  # in radians
-_MOST_IN_GAPS = 0.15  # of the link's carriers
+MOST_IN_GAPS = 0.15  # of the link's carriers
 
 
 class Placement(NamedTuple):
@@ -35,25 +35,25 @@ def place(sample: np.ndarray, size: int, order: str | None, is_sionnas: bool) ->
     if not 1 < count <= size:
         raise ValueError(f"OFDM needs 2 to fft_size={size} subcarriers from it, and it has {count}")
     measured = measured_subcarriers(sample)
-    warning, is_given = None, order is not None
-    if order is None:
+    is_given = order is not None
+    if order:
+        warning = doubt_of_order(order, sample, measured, count == size)
+    else:
         order, warning = order_by_evidence(sample, measured, count == size, is_sionnas)
-    orders = [order] if order else SUBCARRIER_ORDERS
-    usual = [Hole(0)] if is_sionnas or count % 2 else [Hole(1), Hole(0)]
-    # A wide hole would hide the seam of a wrong order, so the others are tried only in a known one.
-    others = [Hole(width) for width in HOLE_WIDTHS if count % 2 == 0] if order else []
-    if order == "rising":  # unequal guards were removed too, so DC is not in the middle
-        others += [Hole(1, shift) for shift in range(-2, 3)]
-    placements = [
-        _placement(count, size, each, hole)
-        for each in orders
-        for hole in likely_holes(sample, measured, size, each, usual, others)
-    ]
-    if is_given or is_sionnas or warning or (order and not measured.all()):
+
+    def placements_in(each: str) -> list[Placement]:
+        usual = usual_holes(count, each, is_sionnas)
+        # A wide hole would hide the seam of a wrong order, so those are tried only in a known one.
+        others = other_holes(count, each) if each == order else []
+        holes = likely_holes(sample, measured, size, each, usual, others)
+        return [_placement(count, size, each, hole) for hole in holes]
+
+    in_either_order = [x for each in SUBCARRIER_ORDERS for x in placements_in(each)]
+    placements = [x for x in in_either_order if order in (None, x.order)]
+    has_guards = order and not measured.all()
+    if is_given or is_sionnas or has_guards or warning:  # the fit need not check the order
         return Subcarriers(measured, placements, warning)
-    holes = [hole for hole in usual if count + hole.width <= size]
-    either = [_placement(count, size, each, hole) for each in SUBCARRIER_ORDERS for hole in holes]
-    return Subcarriers(measured, placements, in_either_order=tuple(either))
+    return Subcarriers(measured, placements, in_either_order=tuple(in_either_order))
 
 
 def all_bins(size: int) -> Subcarriers:
@@ -84,7 +84,7 @@ def gaps_on_carriers(placement: Placement, measured: np.ndarray, band: Band) -> 
         return None
     is_inside = known.min() - 1 <= missing.min() and missing.max() <= known.max() + 1
     problem = f"it has no values on {len(missing)} of the link's {carriers} carriers"
-    if is_inside and len(missing) <= max(_MOST_IN_GAPS * carriers, 1):
+    if is_inside and len(missing) <= max(MOST_IN_GAPS * carriers, 1):
         return f"{problem}, so those are filled in from their neighbours"
     first, last = np.flatnonzero(measured)[[0, -1]].tolist()
     raise ValueError(

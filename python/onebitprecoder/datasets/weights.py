@@ -86,7 +86,7 @@ class Scales:
         moves_in_time = look.is_rough and self._look(layout, "frame").is_smooth
         if look.decays and layout.size("path") <= _MANY_TAPS:
             return CLEAR
-        return _SOME * (moves_in_time and bool(self.clues.roles_by_tool))
+        return _SOME if moves_in_time and self.clues.roles_by_tool else 0
 
     def doubt_of(self, layout: Layout) -> str | None:
         for role in ("tap", "path"):
