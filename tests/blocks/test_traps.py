@@ -138,6 +138,21 @@ def test_python_exits_cleanly_while_a_daemon_thread_is_in_a_kernel(vectors, thre
     assert not done.stderr
 
 
+@pytest.mark.parametrize("start", ["top.start()", "Thread(target=top.run, daemon=True).start()"])
+def test_python_exits_cleanly_while_a_flowgraph_runs(start):
+    done = python(f"""
+        import time
+        from threading import Thread
+        from gnuradio import blocks, gr
+        top, sink = gr.top_block(), blocks.null_sink(8 * 128)
+        top.connect(ob.symbol_source(), ob.channel_source(), ob.precoder(), sink)
+        {start}
+        while not sink.detail() or not sink.nitems_read(0):
+            time.sleep(0.01)
+    """)
+    assert not done.stderr
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [

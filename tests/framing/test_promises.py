@@ -470,6 +470,19 @@ def test_a_false_length_does_not_stop_a_receiver(false_length):
     assert "a header is false" in receiver.warnings[0]
 
 
+@pytest.mark.parametrize(("delay", "gives_lengths"), [(30, True), (7, False)])
+def test_a_detector_that_is_not_waited_for_still_overrules_the_markers(delay, gives_lengths):
+    labels = data(0, [48, 24, 72, 48], False)
+    stream = sent(labels, "pilots", False)
+    tags = [(item + delay, "found", pmt.PMT_T) for item, _ in stream.at("frame_start")]
+    if gives_lengths:
+        tags += [(item + delay, "packet_len", length) for item, length in stream.at("packet_len")]
+    receiver = Driven("pilot_receiver", start_key="found")
+    heard = receiver(Stream(np.r_[0 * stream.items[:delay], stream.items], stream.tags + tags))
+    assert np.allclose(heard.items[-len(labels.items) :], POINTS[labels.items], atol=0.01)
+    assert any("do not lie where" in text for text in receiver.warnings)
+
+
 def test_a_marker_that_a_delay_has_left_behind_still_shows_a_mismatch_of_settings():
     stream = sent(data(0, [24, 24], False), "pilots", False)
     delayed = Stream(np.r_[stream.items[:5], stream.items], [*stream.tags, (5, "found", pmt.PMT_T)])

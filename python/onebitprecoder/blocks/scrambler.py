@@ -78,7 +78,7 @@ class scrambler(Block):
         receivers_frame = (
             received_frame_in(tags[FRAME_SIZE][0].value) if FRAME_SIZE in tags else None
         )
-        if receivers_frame and not _markers(tags):
+        if receivers_frame and not (_markers(tags) or self._left_in_packet):
             self._upstream.warn_if_it_cannot_follow(receivers_frame, self._warn)
         if receivers_frame and self._upstream.begins_frame(
             self.position, self._into_frame, receivers_frame, self._warn

@@ -72,7 +72,7 @@ class Receiver(Framing):
         self._waits = wait or each_frame
         self._each_frame = each_frame
         self._takes_short_frames = takes_short_frames
-        self._trust = Trust(start_key, marker_key, self._waits)
+        self._trust = Trust(start_key, marker_key, self.length_key, self._waits)
         self._awaited_keys = self._keys_awaited_after_restart()
 
     def _clear(self) -> None:
@@ -84,7 +84,7 @@ class Receiver(Framing):
 
     def finish(self) -> None:
         super().finish()
-        self._trust = Trust(self._start_key, self._marker_key, self._waits)
+        self._trust = Trust(self._start_key, self._marker_key, self.length_key, self._waits)
 
     def _keys_awaited_after_restart(self) -> set[str]:
         if self._waits:
@@ -113,7 +113,9 @@ class Receiver(Framing):
                 "tags put the frames. Its markers, bursts and lengths are dropped, as over a radio"
             )
         if before is Source.SENDER:  # the packets so far were those of misplaced markers
+            self._end_frame(is_cut=True)
             self._is_in_packets, self._payload_left = False, 0
+            self._left_in_packet = self._new_packet = 0
         return self._without_senders_tags(tags)
 
     def _without_senders_tags(self, tags: ItemTags) -> ItemTags:
@@ -135,14 +137,12 @@ class Receiver(Framing):
         return like(tags, {**tags, self.length_key: lengths[-1:]})
 
     def _read_tags(self, tags: ItemTags) -> None:
-        marker = self._marker_in(tags)
         if self._start_key in tags and not self._begins_frame(tags) and self.held_count:
             self.converter.warn(
                 f"the {self._start_key} tag at item {self.position} is passed over, as it is no "
                 "marker of the sender. If a detector has set it, give that a start_key of its own"
             )
-        self._trust.has_met_marker |= marker is not None
-        self._trust.has_met_start |= marker is not None or self._start_key in tags
+        self._trust.note_start(tags)
         super()._read_tags(tags)
         if self._each_frame and self._has_begun and self._awaited_keys and self.length_key in tags:
             self.converter.warn(

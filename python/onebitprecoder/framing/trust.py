@@ -20,8 +20,8 @@ class Source(Enum):
 class Trust:
     """A detector is whatever sets tags with a `start_key` other than the sender's `marker_key`."""
 
-    def __init__(self, start_key: str, marker_key: str, waits: bool) -> None:
-        self._start_key, self._marker_key = start_key, marker_key
+    def __init__(self, start_key: str, marker_key: str, length_key: str, waits: bool) -> None:
+        self._start_key, self._marker_key, self._length_key = start_key, marker_key, length_key
         self.has_detector = start_key != marker_key
         self.source = Source.BOTH if self.has_detector and waits else Source.SENDER
         self.has_met_marker = False  # one that still counts
@@ -29,6 +29,18 @@ class Trust:
 
     def is_senders_start(self, tags: ItemTags) -> bool:
         return marker_among(tags.get(self._marker_key, ())) is not None or BURST_START in tags
+
+    def note_start(self, tags: ItemTags) -> None:
+        """Takes those of an item's tags that count."""
+        has_marker = marker_among(tags.get(self._marker_key, ())) is not None
+        self.has_met_marker |= has_marker
+        self.has_met_start |= has_marker or self._start_key in tags
+
+    def _begins_packet_inside_another(self, tags: ItemTags) -> bool:
+        """After a delay of whole frames, only the packets show that the markers are misplaced."""
+        marker = marker_among(tags.get(self._marker_key, ()))
+        lengths = {tag.value for tag in tags.get(self._length_key, ())}
+        return bool(marker) and len(lengths) > (0 if marker and marker.is_inside_packet else 1)
 
     def weigh(self, tags: ItemTags, is_frame_due: bool) -> None:
         """Takes the next item's tags. `is_frame_due` says if a frame would begin there anyway."""
@@ -38,6 +50,7 @@ class Trust:
             # The first tag of the detector shows whether the markers before it were in place.
             is_first = self.source is Source.SENDER
             disagree = is_first and self.has_met_marker and not self.is_senders_start(tags)
+            disagree |= self._begins_packet_inside_another(tags)
             self.source = Source.BOTH
         else:
             is_led = self.source is Source.BOTH

@@ -5,6 +5,7 @@ blocks, but it is not safe while another thread starts or stops that flowgraph. 
 each run reads its own list, on the thread that started it.
 """
 
+import atexit
 import inspect
 import itertools
 import threading
@@ -21,6 +22,7 @@ _every_block: weakref.WeakValueDictionary[int, GrBlock] = weakref.WeakValueDicti
 # Held from the start of a run until it has claimed its blocks.
 _starting = threading.Lock()
 _MOST_FRAMES_TO_CONNECT = 8
+_MOST_SECONDS_TO_STOP = 3.0
 
 
 def register(block: GrBlock) -> None:
@@ -36,6 +38,20 @@ def _snapshot(blocks: weakref.WeakValueDictionary[int, GrBlock]) -> list[GrBlock
     """Unlike values(), this is safe while other threads add blocks."""
     alive = (reference() for reference in blocks.valuerefs())
     return [block for block in alive if block is not None]
+
+
+@atexit.register
+def _stop_flowgraphs_at_exit() -> None:
+    """GNU Radio aborts the process if a Python block's thread outlives the interpreter."""
+    running = [block for block in all_blocks() if getattr(block, "running", False)]
+    if not running:
+        return
+    for top_block in {top for block in running for top in block.membership.top_blocks}:
+        top_block.stop()
+    deadline = time.monotonic() + _MOST_SECONDS_TO_STOP
+    while any(block.running for block in running) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    time.sleep(0.1)  # for the threads of the other blocks, and for any thread in wait()
 
 
 class Run:
