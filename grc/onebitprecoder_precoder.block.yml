@@ -166,6 +166,18 @@ parameters:
     default: None
     category: Advanced
     hide: ${ 'part' if method == 'amp' else 'all' }
+  - id: amp_tabu_fallback
+    label: Fallback
+    dtype: raw
+    default: None
+    category: Advanced
+    hide: ${ 'part' if method == 'amp-tabu' else 'all' }
+  - id: amp_fallback
+    label: Fallback
+    dtype: raw
+    default: None
+    category: Advanced
+    hide: ${ 'part' if method == 'amp' else 'all' }
   - id: polish
     label: Polish
     dtype: bool
@@ -261,10 +273,12 @@ templates:
                 iterations=${amp_tabu_iterations},
                 flips=${amp_tabu_flips},
                 sharpness=${amp_tabu_sharpness},
+                fallback=${amp_tabu_fallback},
             ),
             'amp': dict(
                 backoff_db=${backoff_db} if ${modulation} == 'qam' else None,
                 iterations=${amp_iterations},
+                fallback=${amp_fallback},
             ),
             'msm': dict(
                 backoff_db=${backoff_db} if ${modulation} == 'qam' else None,
@@ -338,6 +352,7 @@ documentation: |
     Iterations: steps of message passing.
     Flips: steps of the search that follows.
     Sharpness: how far the worst user rules the cost. About 2 suits a coded link.
+    Fallback: whether FALM replaces a poor answer. None means True, unless Iterations is given.
   For squid:
     Gain: the step of the Douglas-Rachford splitting.
     Iterations: the number of its steps.

@@ -7,6 +7,7 @@
 #include <hwy/foreach_target.h>
 
 #include "solvers/cell_forces-inl.h"
+#include "solvers/judge-inl.h"
 #include "solvers/tabu-inl.h"
 #include "solvers/wedge_forces-inl.h"
 
@@ -18,18 +19,18 @@ template <class Regions>
 class AmpSolver : public SolverState {
  public:
   AmpSolver(const Frame& frame, const AmpOptions& options, const Floats& power,
-            const std::optional<Columns>& columns, Diagnostics* diagnostics)
+            const std::optional<Columns>& columns, Verdict* verdicts)
       : SolverState(frame),
         frame_(frame),
         options_(options),
-        power_(power),
-        diagnostics_(diagnostics),
+        verdicts_(verdicts),
         dac_(frame.phases),
         regions_(frame),
         forces_(frame, regions_, power, options),
+        judge_(frame),
         belief_(x),
         damped_(x) {
-    if (columns) tabu_.emplace(frame, *columns, options.tabu);
+    if (columns) tabu_.emplace(frame, *columns, options);
     if (options.shaping > 0) quiet.emplace(frame, options.shaping);
   }
 
@@ -63,7 +64,7 @@ class AmpSolver : public SolverState {
 
   // For some antennas. Returns the sum of their means' squares.
   HWY_INLINE float update_beliefs(size_t first, size_t end) {
-    const Vec keep = all(scheduled(options_.first_reinforcement, options_.reinforcement));
+    const Vec keep = all(scheduled(options_.first_reinforcement, options_.last_reinforcement));
     const Vec onsager = all(onsager_ * options_.antenna_onsager);
     const Vec fresh = all(step_ ? options_.damping : 1);
     Vec squares = all(0);
@@ -117,54 +118,34 @@ class AmpSolver : public SolverState {
       update_forces();
       return false;
     }
-    if (!tabu_) {
-      diagnostics_[vector_] = {1, share_short()};
-      x.write(frame_.signs.row(vector_));
-      return true;
-    }
-    const bool is_first_run = run_ == 0;
-    if (is_first_run) tabu_->set_scale(regions_, y);
-    const float value = tabu_->search(regions_, belief_, x, y, worker);
-    if (is_first_run) diagnostics_[vector_] = diagnostics();
-    if (is_first_run || value > best_) {
-      best_ = value;
-      x.write(frame_.signs.row(vector_));
-    }
-    if (++run_ == options_.runs) return true;
+    if (tabu_ ? is_best_search(worker) : is_best_run()) x.write(frame_.signs.row(vector_));
+    const Verdict& best = verdicts_[vector_];
+    if (++run_ == options_.runs || best.score >= options_.enough * best.aim) return true;
     restart();
     return false;
   }
 
  private:
-  static constexpr float kFirstStrength = 1.18f;
-  static constexpr float kNearEdge = 0.15f;  // of the way from an edge to its point
-  static constexpr float kScatter = 3;       // of the beliefs that later runs start from
-
   float scheduled(float first, float last) const {
     return first + (last - first) * step_ / options_.iterations;
   }
 
-  // Weighting the edges by their forces gives a depth that no vector in the box can exceed.
-  Diagnostics diagnostics() const {
-    float apart = 0;
-    for (size_t k = 0; k < frame_.users(); ++k)
-      apart += power_[k] * (force.re()[k] * force.re()[k] + force.im()[k] * force.im()[k]);
-    if (apart == 0) return {1, 0};
-    Planar corner(frame_.antennas());
-    dac_.round(field, corner);
-    const float lack = forces_.bound(dot(field, corner)) - tabu_->shallowest();
-    return {dot(field, field) / apart,
-            lack * dac_.fineness() / tabu_->grain() / std::sqrt(float(frame_.users()))};
+  // These two keep the verdict on a run that is the best so far.
+  bool is_best_run() {
+    const Verdict verdict = judge_.verdict(regions_, y, verdicts_[vector_].aim);
+    if (run_ && !(verdict.score > verdicts_[vector_].score)) return false;
+    verdicts_[vector_] = verdict;
+    return true;
   }
 
-  // The share of the receptions that are outside their regions, or for QAM close to that.
-  float share_short() const {
-    Planar depth = edge_array<Regions>(frame_);
-    regions_.depths(y, depth);
-    float enough = 0;
-    if constexpr (std::is_same_v<Regions, Cells>) enough = kNearEdge * regions_.reach;
-    const auto is_short = [enough](float d) { return !(d > enough); };
-    return float(std::count_if(depth.re(), depth.re() + depth.size(), is_short)) / frame_.users();
+  bool is_best_search(Worker& worker) {
+    if (run_ == 0) tabu_->set_scale(regions_, y);
+    const float value = tabu_->search(regions_, belief_, x, y, worker);
+    if (run_ && !(value > best_)) return false;
+    best_ = value;
+    verdicts_[vector_] =
+        judge_.verdict_of_depths(regions_, tabu_->depths(), verdicts_[vector_].aim);
+    return true;
   }
 
   void restart() {
@@ -174,7 +155,8 @@ class AmpSolver : public SolverState {
     onsager_ = 0;
     forces_.restart();
     if (quiet) quiet->restart();
-    const float scatter = run_ ? kScatter : std::max(forces_.scatter(), options_.least_scatter);
+    const float scatter =
+        run_ ? options_.later_scatter : std::max(forces_.scatter(), options_.least_scatter);
     if (scatter > 0) {
       for (size_t n = 0; n < frame_.antennas(); ++n) {
         belief_.re()[n] = scatter * random_.next();
@@ -186,7 +168,7 @@ class AmpSolver : public SolverState {
 
   void update_forces() {
     const Progress progress{variance_, step_ ? options_.damping : 1,
-                            scheduled(kFirstStrength, options_.strength), !step_};
+                            scheduled(options_.first_strength, options_.strength), !step_};
     float stiffness = forces_.update(y, progress, force);
     if (quiet) stiffness += quiet->stiffness(variance_);
     onsager_ += progress.fresh * (stiffness - onsager_);
@@ -194,11 +176,11 @@ class AmpSolver : public SolverState {
 
   const Frame& frame_;
   const AmpOptions& options_;
-  const Floats& power_;
-  Diagnostics* diagnostics_;
+  Verdict* verdicts_;
   Dac dac_;
   Regions regions_;
   Forces<Regions> forces_;
+  Judge<Regions> judge_;
   std::optional<Tabu<Regions>> tabu_;
   Planar belief_, damped_;  // for each sign: its log-odds over 2, and its damped mean
   size_t vector_ = 0;
@@ -210,15 +192,15 @@ class AmpSolver : public SolverState {
   float best_ = 0;
 };
 
-void AmpTabu(const Frame& frame, const AmpOptions& options, Diagnostics* diagnostics,
+void AmpTabu(const Frame& frame, const AmpOptions& options, Verdict* verdicts,
              const Execution& execution) {
   std::optional<Columns> columns;
-  if (options.tabu.candidates) columns.emplace(frame);
+  if (options.candidates) columns.emplace(frame);
   const Products products(frame, execution);
   const Floats power = columns ? columns->power : products.powers(frame);
   with_regions(frame, [&](auto regions) {
     iterate<AmpSolver<RegionsOf<decltype(regions)>>>(frame, products, execution, options, power,
-                                                     columns, diagnostics);
+                                                     columns, verdicts);
   });
 }
 
@@ -229,9 +211,9 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace onebit {
 HWY_EXPORT(AmpTabu);
-void amp_tabu(const Frame& frame, const AmpOptions& options, Diagnostics* diagnostics,
+void amp_tabu(const Frame& frame, const AmpOptions& options, Verdict* verdicts,
               const Execution& execution) {
-  HWY_DYNAMIC_DISPATCH(AmpTabu)(frame, options, diagnostics, execution);
+  HWY_DYNAMIC_DISPATCH(AmpTabu)(frame, options, verdicts, execution);
 }
 }  // namespace onebit
 #endif

@@ -47,10 +47,9 @@ class Forces<Cells> {
     for (size_t k = 0; k < half; k += kLanes) {
       const Vec power = load(&power_[k]);
       const Vec reaction = power * spread;
-      const Vec precision = all(1) / hn::MulAdd(power, all(kPowerShare * options_.variance_floor),
-                                                reaction + all(tolerance_));
+      const Vec floor =
+          hn::MulAdd(power, all(kPowerShare * options_.variance_floor), all(tolerance_));
       const Vec own_effect = reaction * all(options_.user_onsager);
-      const Vec inverse = hn::Sqrt(precision);
       const auto active = load(&cells_.idle[k]) == all(0);
       for (const size_t j : {k, half + k}) {
         const Vec f = load(&force_[j]);
@@ -58,6 +57,10 @@ class Forces<Cells> {
         const Vec excess = hn::NegMulAdd(own_effect, f, load(&y[j])) - s * all(cells_.gain);
         const float* lower = &cells_.offsets[2 * j - k];
         const auto outermost = hn::Or(load(lower) == no_edge, load(lower + half) == no_edge);
+        const Vec miss = clip((load(&y[j]) - s * all(cells_.gain)) * all(1 / cells_.reach), 1);
+        const Vec weight = hn::MulAdd(miss * miss, all(options_.edge_weight), all(1));
+        const Vec precision = weight / hn::MulAdd(reaction, weight, floor);
+        const Vec inverse = hn::Sqrt(precision);
         const Vec outwards = hn::CopySign(inverse, s);
         const Vec r = excess * outwards;
         const Vec near = clip(r, kFarthest);
@@ -73,13 +76,6 @@ class Forces<Cells> {
       }
     }
     return sum(stiffness) / (2.f * frame_.antennas());
-  }
-
-  float bound(float reach) const {
-    float weight = 0;
-    for (size_t j = 0; j < force_.size(); ++j) weight += std::abs(force_[j]);
-    return cells_.reach +
-           std::min((reach - cells_.gain * dot(force_, cells_.symbols)) / weight, 0.f);
   }
 
  private:

@@ -35,7 +35,6 @@ HWY_INLINE Vec mills_ratio(Vec r) {
 //   void restart()
 //   float scatter()                   how far from 0 the beliefs should start
 //   float update(y, progress, force)   sets the force, and returns the mean stiffness for a sign
-//   float bound(reach)                the depth that no x can exceed, if `reach` is |field|_1
 template <class Regions>
 class Forces;
 

@@ -12,13 +12,14 @@ namespace onebit::HWY_NAMESPACE {
 namespace {
 
 template <class Regions>
-void polish_in(const Frame& frame, const std::vector<View<const Complex>>& starts, int flips,
+void polish_in(const Frame& frame, View<const Complex> starts, const AmpOptions& search,
                const Execution& execution) {
   const Columns columns(frame);
   const Matrix forward(frame.channel, Matrix::kPlain, amplitude(frame));
   run_tasks(frame.vectors(), execution, [&](Worker& worker) {
     // Nothing says which signs are doubtful here, so all are searched.
-    const TabuOptions options{2 * frame.antennas(), flips};
+    AmpOptions options = search;
+    options.candidates = int(2 * frame.antennas());
     Tabu<Regions> tabu(frame, columns, options);
     Regions regions(frame);
     const Dac dac(frame.phases);
@@ -28,33 +29,27 @@ void polish_in(const Frame& frame, const std::vector<View<const Complex>>& start
     Floats workspace = forward.workspace();
     while (const auto vector = worker.claim()) {
       regions.read(frame.symbols.row(*vector));
-      float best = 0;
-      for (size_t i = 0; i < starts.size(); ++i) {
-        start.read(starts[i].row(*vector));
-        dac.round(start, x);
+      start.read(starts.row(*vector));
+      dac.round(start, x);
+      forward.apply(&in, &out, 1, workspace);
+      tabu.set_scale(regions, y);
+      tabu.search(regions, dac.one_bit() ? x : start, x, y, worker);
+      // A search turns an antenna by one step at most, so finer DACs get more, to either side.
+      for (int round = 0; round < dac.phases && !dac.one_bit(); ++round) {
+        for (size_t n = 0; n < frame.antennas(); ++n)
+          start.set(n, x.at(n) * Complex(1, (round + n) % 2 ? 0.1f : -0.1f));
         forward.apply(&in, &out, 1, workspace);
-        if (!i) tabu.set_scale(regions, y);
-        float value = tabu.search(regions, dac.one_bit() ? x : start, x, y, worker);
-        // A search turns an antenna by one step at most, so finer DACs get more, to either side.
-        for (int round = 0; round < dac.phases && !dac.one_bit(); ++round) {
-          for (size_t n = 0; n < frame.antennas(); ++n)
-            start.set(n, x.at(n) * Complex(1, (round + n) % 2 ? 0.1f : -0.1f));
-          forward.apply(&in, &out, 1, workspace);
-          value = tabu.search(regions, start, x, y, worker);
-        }
-        if (!i || value > best) {
-          best = value;
-          x.write(frame.signs.row(*vector));
-        }
+        tabu.search(regions, start, x, y, worker);
       }
+      x.write(frame.signs.row(*vector));
     }
   });
 }
 
-void Polish(const Frame& frame, const std::vector<View<const Complex>>& starts, int flips,
+void Polish(const Frame& frame, View<const Complex> starts, const AmpOptions& search,
             const Execution& execution) {
   with_regions(frame, [&](auto regions) {
-    polish_in<RegionsOf<decltype(regions)>>(frame, starts, flips, execution);
+    polish_in<RegionsOf<decltype(regions)>>(frame, starts, search, execution);
   });
 }
 
@@ -65,9 +60,9 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace onebit {
 HWY_EXPORT(Polish);
-void polish(const Frame& frame, const std::vector<View<const Complex>>& starts, int flips,
+void polish(const Frame& frame, View<const Complex> starts, const AmpOptions& search,
             const Execution& execution) {
-  HWY_DYNAMIC_DISPATCH(Polish)(frame, starts, flips, execution);
+  HWY_DYNAMIC_DISPATCH(Polish)(frame, starts, search, execution);
 }
 }  // namespace onebit
 #endif

@@ -44,45 +44,55 @@ void box_relaxation(const Frame& frame, const Execution& execution);
 // The tabu search numbers the signs in 15 bits.
 constexpr size_t kMostAntennas = 1 << 14;
 
-struct TabuOptions {
-  size_t candidates;  // how many signs are searched
-  int flips;
-  int quick_flips = 0;  // those that follow, on a quadratic cost
-  // Results are judged with beta = tail_slope / depth, the slope of a Gaussian tail near a BER of
-  // 1e-4. The search runs on a smoother cost: there a typical flip scales a term by e^smoothness.
-  float smoothness = 0.7f;
-  float tail_slope = 10.5f;
-  float quick_share = 0.7f;  // of that beta, for the quick search
-};
+// Each parameter of message passing and its search, with its type. The bindings read them by these
+// names from AmpSettings in precoding/methods/helpers/amp_settings.py, which explains them.
+#define ONEBIT_AMP_PARAMETERS(EACH) \
+  EACH(int, iterations)             \
+  EACH(float, damping)              \
+  EACH(float, first_reinforcement)  \
+  EACH(float, last_reinforcement)   \
+  EACH(float, edge_weight)          \
+  EACH(float, variance_floor)       \
+  EACH(float, first_strength)       \
+  EACH(float, strength)             \
+  EACH(float, scatter)              \
+  EACH(float, full_power)           \
+  EACH(float, least_scatter)        \
+  EACH(float, user_onsager)         \
+  EACH(float, antenna_onsager)      \
+  EACH(float, shaping)              \
+  EACH(int, runs)                   \
+  EACH(float, later_scatter)        \
+  EACH(float, enough)               \
+  EACH(int, candidates)             \
+  EACH(int, flips)                  \
+  EACH(int, quick_flips)            \
+  EACH(float, smoothness)           \
+  EACH(float, tail_slope)           \
+  EACH(float, quick_share)
 
 struct AmpOptions {
-  int runs, iterations;
-  float damping;
-  float reinforcement;  // where its schedule ends
-  float variance_floor;
-  TabuOptions tabu;  // with no candidates, there is no search
-  float first_reinforcement = 0.46f;
-  float strength = 1.75f;  // for PSK: where the schedule of the field's strength ends
-  // For QAM: the random beliefs of a vector that needs no power, and the power at which they end.
-  float scatter = 3;
-  float full_power = 0.4f;
-  float least_scatter = 0;  // the random beliefs that every vector starts from
-  // The shares of the two Onsager terms that are kept: 1 is plain message passing.
-  float user_onsager = 1;
-  float antenna_onsager = 1;
-  float shaping = 0;  // in OFDM: the weight on the power in the quiet bins
+#define ONEBIT_DECLARE(type, name) type name = 0;
+  ONEBIT_AMP_PARAMETERS(ONEBIT_DECLARE)
+#undef ONEBIT_DECLARE
 };
-// How the last step of a vector's message passing went.
-struct Diagnostics {
-  float coherence;  // the field's power over what it would be with orthogonal users
-  float shortfall;  // from the least depth to an upper bound on it, in flips, over sqrt(K);
-  // with no search, the share of the users that are outside their regions or nearly so
+
+// How good an answer is. Both are depths inside the decision edges.
+struct Verdict {
+  float aim;    // what each edge should have
+  float score;  // the one depth that would give the answer's error rate
 };
-void amp_tabu(const Frame& frame, const AmpOptions& options, Diagnostics* diagnostics,
+
+// Each vector's verdict comes in with its aim, or with 0 to have one set.
+void amp_tabu(const Frame& frame, const AmpOptions& options, Verdict* verdicts,
               const Execution& execution);
 
-// Searches on from each of the `starts`, T x N phases, and keeps the best result for each vector.
-void polish(const Frame& frame, const std::vector<View<const Complex>>& starts, int flips,
+// Likewise for the T x N `answers` of any method. The frame's signs get them, rounded.
+void judge(const Frame& frame, View<const Complex> answers, Verdict* verdicts,
+           const Execution& execution);
+
+// Searches on from the T x N phases `starts`. All signs are candidates.
+void polish(const Frame& frame, View<const Complex> starts, const AmpOptions& search,
             const Execution& execution);
 
 }  // namespace onebit

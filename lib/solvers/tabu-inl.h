@@ -45,13 +45,13 @@ template <class Regions>
 class Tabu {
  public:
   // Searches up to `options.candidates` of the 2N signs.
-  Tabu(const Frame& frame, const Columns& columns, const TabuOptions& options)
+  Tabu(const Frame& frame, const Columns& columns, const AmpOptions& options)
       : columns_(columns),
         options_(options),
         dac_(frame.phases),
         antennas_(frame.antennas()),
         users_(frame.users()),
-        count_(std::min(options.candidates, (dac_.one_bit() ? 2 : 1) * antennas_)),
+        count_(std::min(size_t(options.candidates), (dac_.one_bit() ? 2 : 1) * antennas_)),
         width_((count_ + kStrip - 1) / kStrip * kStrip),
         edges_(2 * Regions::kPairs * columns.half),
         chosen_(antennas_, count_),
@@ -77,7 +77,6 @@ class Tabu {
     std::fill(barred_.begin(), barred_.end(), kInfinite);
     std::fill_n(barred_.begin(), count_, 0.f);
     best_signs_ = signs_;
-    shallowest_ = least_of(depth_);
     float best = judge(depth_, -kInfinite);
     float record = -kInfinite;
     uint32_t random = 1;
@@ -96,9 +95,10 @@ class Tabu {
       if (value > best) {
         best = value;
         best_signs_ = signs_;
-        shallowest_ = least_of(depth_);
       }
     }
+    for (size_t c = 0; c < count_; ++c)
+      if (signs_[c] != best_signs_[c]) flip(c);
     if (options_.quick_flips) best = search_quadratic(regions, best, worker);
     for (size_t c = 0; c < count_; ++c)
       if (dac_.one_bit())
@@ -118,21 +118,21 @@ class Tabu {
         ++active;
       }
     }
-    flip_size_ = active ? active / weakness * std::sqrt(2.f / antennas_) * dac_.fineness() : 1;
+    // The typical change of a weak user's depth in one flip.
+    const float flip_size =
+        active ? active / weakness * std::sqrt(2.f / antennas_) * dac_.fineness() : 1;
     regions.depths(y, depth_);
-    const SoftMin soft(depth_, 0.5f / flip_size_, terms_);
+    const SoftMin soft(depth_, 0.5f / flip_size, terms_);
     float typical = 0;
     for (size_t e = 0; e < edges_; ++e) typical += terms_[e] * depth_[e] / soft.total;
     // QAM has one gain for all vectors, so the same depth is typical of each.
     if constexpr (std::is_same_v<Regions, Cells>) typical = regions.reach;
-    judge_beta_ = options_.tail_slope / std::max(typical, 0.6f * flip_size_);
-    search_beta_ = std::min(judge_beta_, options_.smoothness / flip_size_);
+    judge_beta_ = options_.tail_slope / std::max(typical, 0.6f * flip_size);
+    search_beta_ = std::min(judge_beta_, options_.smoothness / flip_size);
   }
 
-  // The typical change of a weak user's depth in one flip.
-  float grain() const { return flip_size_; }
-  // The least depth of the last result.
-  float shallowest() const { return shallowest_; }
+  // Those of the last result.
+  const Planar& depths() const { return depth_; }
 
  private:
   static constexpr uint32_t kLongestBar = 5;  // a flipped sign is barred for 1 to this many steps
@@ -145,10 +145,8 @@ class Tabu {
     return shallowest <= to_beat ? shallowest : SoftMin(depth, judge_beta_, column_).depth();
   }
 
-  // Goes on from the best state so far, by the quick search of search_quadratic-inl.h.
+  // Goes on from the best state so far, by the quick search of quadratic_tabu-inl.h.
   float search_quadratic(const Regions& regions, float best, Worker& worker) {
-    for (size_t c = 0; c < count_; ++c)
-      if (signs_[c] != best_signs_[c]) flip(c);
     const float beta = search_beta_ * options_.quick_share;
     Moves moves{count_, edges_, changes_.data(), &depth_[0], beta, judge_beta_, nullptr};
     if constexpr (std::is_same_v<Regions, Cells>) moves.cells = &regions;
@@ -159,7 +157,6 @@ class Tabu {
         best_signs_[c] = signs_[c];
       }
     }
-    shallowest_ = least_of(depth_);
     return best;
   }
 
@@ -251,7 +248,7 @@ class Tabu {
   }
 
   const Columns& columns_;
-  const TabuOptions& options_;
+  const AmpOptions& options_;
   Dac dac_;
   size_t antennas_, users_, count_, width_, edges_;
   LeastCertain chosen_;
@@ -261,8 +258,6 @@ class Tabu {
   Floats prices_, barred_, signs_, best_signs_;
   Planar column_, terms_, depth_;
   Planar others_, doubts_;  // for each antenna: its second phase, and how much less likely that is
-  float shallowest_ = 0;
-  float flip_size_ = 1;
   float judge_beta_ = 1;
   float search_beta_ = 1;
 };

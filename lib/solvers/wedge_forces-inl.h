@@ -125,12 +125,6 @@ class Forces<Wedges> {
     return sum(stiffness) / signs;
   }
 
-  float bound(float reach) const {
-    float weight = 0;
-    for (size_t k = 0; k < frame_.users(); ++k) weight += force_.re()[k] + force_.im()[k];
-    return reach / weight;
-  }
-
  private:
   static constexpr float kFirstTarget = 0.55f;  // of the margin that orthogonal users would have
   static constexpr float kSteering = 1.2f;

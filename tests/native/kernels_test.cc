@@ -25,6 +25,19 @@ void expect(bool holds, const char* kernel, const char* what) {
   if (!holds) ++failures, std::printf("  %s: %s\n", kernel, what);
 }
 
+AmpOptions amp_options(int candidates, int flips, int quick_flips) {
+  AmpOptions options;
+  options.iterations = 20, options.runs = 2, options.enough = 2;
+  options.damping = options.first_reinforcement = options.last_reinforcement = 0.5f;
+  options.variance_floor = 0.01f, options.edge_weight = 2, options.full_power = 0.4f;
+  options.first_strength = options.strength = 1.5f;
+  options.user_onsager = options.antenna_onsager = 1;
+  options.scatter = options.later_scatter = 3;
+  options.candidates = candidates, options.flips = flips, options.quick_flips = quick_flips;
+  options.smoothness = options.quick_share = 0.7f, options.tail_slope = 10;
+  return options;
+}
+
 void check_margins(View<const Complex> y, View<const Complex> s, int order) {
   std::vector<float> worst(y.rows);
   worst_margins(y, s, order, worst.data());
@@ -71,7 +84,7 @@ void check(size_t users, size_t antennas, int order) {
   const Array ones(kVectors * antennas, {1, 1});
   const View<const Complex> start{ones.data(), kVectors, antennas};
   const View<const Complex> inverse{adjoint.data(), antennas, users};
-  std::vector<Diagnostics> diagnostics(kVectors);
+  std::vector<Verdict> verdicts(kVectors);
 
   const std::pair<const char*, Kernel> kernels[] = {
       {"falm", [&](auto& f, auto& e) { falm(f, {0.01f, {0.1f, 1, 10, 100}, 30, 1e-4f}, e); }},
@@ -82,11 +95,9 @@ void check(size_t users, size_t antennas, int order) {
       {"squid", [&](auto& f, auto& e) { squid(f, {inverse, 10, 20}, e); }},
       {"c2po", [&](auto& f, auto& e) { c2po(f, {0.5f / (antennas + users), 1.25f, 20}, e); }},
       {"box", box_relaxation},
-      {"polish", [&](auto& f, auto& e) { polish(f, {start, start}, 200, e); }},
+      {"polish", [&](auto& f, auto& e) { polish(f, start, amp_options(0, 200, 0), e); }},
       {"amp-tabu",
-       [&](auto& f, auto& e) {
-         amp_tabu(f, {2, 20, 0.5f, 0.5f, 0.01f, {40, 30, 300}}, diagnostics.data(), e);
-       }},
+       [&](auto& f, auto& e) { amp_tabu(f, amp_options(40, 30, 300), verdicts.data(), e); }},
   };
   for (const auto& [name, kernel] : kernels) {
     Array alone(ones.size()), shared(ones.size()), y(s.size());
@@ -122,11 +133,13 @@ void check_variants(size_t users, size_t antennas, size_t vectors, int phases, c
     if (!ofdm || i % ofdm->width < carriers)
       s[i] = Complex(labels[i] % 4 * 2 - 3, labels[i] / 4 * 2 - 3) * 0.31623f;
   expect(onto_grid(s.data(), s.size(), 16, s.data()) == s.size(), "onto_grid", "refuses a point");
-  std::vector<Diagnostics> diagnostics(vectors);
-  AmpOptions amp{1, 9, 0.5f, 1, 0.01f, {ofdm ? 0u : 20u, 5, 300}};
+  std::vector<Verdict> verdicts(vectors);
+  const Array given(vectors * cols, Complex(1, -1));
+  AmpOptions amp = amp_options(ofdm ? 0 : 20, 5, 300);
   if (ofdm && !ofdm->quiet.empty()) amp.shaping = 10;
   std::vector<Kernel> kernels = {
-      [&](auto& f, auto& e) { amp_tabu(f, amp, diagnostics.data(), e); },
+      [&](auto& f, auto& e) { amp_tabu(f, amp, verdicts.data(), e); },
+      [&](auto& f, auto& e) { judge(f, {given.data(), f.vectors(), cols}, verdicts.data(), e); },
       [&](auto& f, auto& e) { falm(f, {0.05f, {1, 10}, 3, 0}, e); },
       [&](auto& f, auto& e) {
         squid(f, {{inverse.data(), inverse.size() / users, users}, 10, 3}, e);
@@ -141,7 +154,7 @@ void check_variants(size_t users, size_t antennas, size_t vectors, int phases, c
       const View<Complex> out{x[threads - 1].data(), vectors, cols};
       const View<const Complex> symbols{s.data(), vectors, rows};
       run_frames({{0, 0, 1}, {0, 1, vectors - 1}}, {threads, {}}, [&](auto& piece, auto& own) {
-        if (&kernel == &kernels[0] && piece.first) return;  // they would share its diagnostics
+        if (&kernel <= &kernels[1] && piece.first) return;  // they would share their verdicts
         kernel({{h.data(), taps * users, antennas},
                 symbols.part(piece),
                 out.part(piece),

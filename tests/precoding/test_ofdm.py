@@ -8,7 +8,6 @@ from gnuradio import fft
 from gnuradio import onebitprecoder as ob
 from gnuradio.onebitprecoder import sweep
 from gnuradio.onebitprecoder.link import LinkSettings
-from gnuradio.onebitprecoder.precoding.methods import amp
 from gnuradio.onebitprecoder.signals import constellation_of
 from support import assert_equal_counts, assert_one_bit, cli_json, gaussian, python
 
@@ -77,22 +76,6 @@ def test_threads_that_share_one_symbol_and_stock_ffts_change_nothing():
     assert np.array_equal(
         ob.precode_ofdm(taps, S, 280, 384, "16qam", method="amp", threads=2), alone
     )
-
-
-def test_amp_recovers_where_it_diverges(monkeypatch):
-    taps, S = ofdm_problem(4)
-    taps[:, 1] = taps[:, 0] + 0.35 * taps[:, 1]
-    taps[:, 2] = taps[:, 0] + 0.35 * taps[:, 2]
-    diverging = amp.amp_settings.AmpSettings(34, 1.6, 0.95, 0.65, 0.006)
-    monkeypatch.setattr(amp.amp_settings, "careful", lambda problem, coupling: diverging)
-
-    def share_wrong():
-        X = ob.precode_ofdm(taps, S, BINS, 30, 4, method="amp")
-        return (ob.safety_margin(received(taps, X), S, 4) < 0).mean()
-
-    assert share_wrong() < 0.02
-    monkeypatch.setattr(amp, "improved", lambda problem, S, frames, X, others: X)
-    assert share_wrong() > 0.1
 
 
 def test_a_users_function_gets_the_taps_or_one_carrier_at_a_time():

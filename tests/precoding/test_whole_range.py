@@ -144,7 +144,7 @@ def test_the_note_of_a_small_array_comes_once_and_only_with_a_floor():
 def test_a_very_weak_user_is_named():
     gains = [0] * 5 + [-30, 0, 0]
     link = {"gains_db": gains, "antennas": 32, "frames": 2, "snr": 10}
-    [note] = ob.sweep.run(ob.sweep.Scenario(method="amp-tabu", **link)).notes
+    [note] = ob.sweep.run(ob.sweep.Scenario(method="amp-tabu:fallback=false", **link)).notes
     assert note.startswith("User 5 is 30 dB weaker")
     assert not ob.sweep.run(ob.sweep.Scenario(method="squid", **link)).notes
     H = gaussian(np.random.default_rng(0), 8, 64) * 10 ** (np.array(gains)[:, None] / 20)

@@ -11,7 +11,7 @@ import numpy as np
 from ..bindings import Execution, native
 from ..bindings.blas import serial_blas
 from ..precoding.methods.falm import FalmSettings
-from ..precoding.methods.helpers.amp_settings import EFFORTS
+from ..precoding.methods.helpers.amp_settings import coupling_of, preset
 from ..precoding.problem import Problem, naming_the_frame
 from ..precoding.spec import MethodSpec
 from ..precoding.transmitter import transmitter_for
@@ -165,10 +165,10 @@ def step_gflops(work: Workload) -> dict[str, float]:
     frames = np.zeros(len(S), int)
     steps = max(100, 1_500_000 // max(H.size, 1000))
     falm = FalmSettings(mu=0.01, penalties=[0.01], iterations=steps, tolerance=0)
-    amp = EFFORTS["fast"]._replace(iterations=steps)
+    amp = preset("fast", problem, coupling_of(problem))._replace(iterations=steps)
     kernels: dict[str, Callable[[], object]] = {
         "falm": partial(native.falm, problem, S, frames, falm),
-        "amp-tabu": partial(native.amp_tabu, problem, S, frames, np.array([amp])),
+        "amp-tabu": partial(native.amp_tabu, problem, S, frames, amp, np.zeros(len(S))),
     }
     operations = 16 * H.size * len(S) * steps
     return {name: operations / least_seconds(kernel, 10) / 1e9 for name, kernel in kernels.items()}

@@ -3,7 +3,6 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..precoding.problem import Problem
 from ..signals.constellation import Regions
@@ -75,9 +74,12 @@ def c2po(
     problem: Problem, S: _Array, frames: _Array, taus: _Array, rho: float, steps: int, /
 ) -> _Array: ...
 def amp_tabu(
-    problem: Problem, S: _Array, frames: _Array, settings: ArrayLike, /
-) -> tuple[_Array, _Array]: ...
+    problem: Problem, S: _Array, frames: _Array, settings: object, aims: _Array, /
+) -> tuple[_Array, _Array, _Array]: ...
+def judge(
+    problem: Problem, S: _Array, frames: _Array, answers: _Array, aims: _Array, /
+) -> tuple[_Array, _Array, _Array]: ...
 def polish(
-    problem: Problem, S: _Array, frames: _Array, starts: list[_Array], flips: int, /
+    problem: Problem, S: _Array, frames: _Array, starts: _Array, settings: object, /
 ) -> _Array: ...
 def box_relaxation(problem: Problem, S: _Array, frames: _Array, /) -> _Array: ...

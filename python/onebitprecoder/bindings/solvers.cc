@@ -119,80 +119,75 @@ py::object solve_c2po(const Job& job, std::vector<float> taus, float rho, int it
   });
 }
 
-// The fields of precoding.methods.helpers.amp_settings.AmpSettings.
-enum AmpColumn {
-  kIterations,
-  kDamping,
-  kFirstReinforcement,
-  kLastReinforcement,
-  kVarianceFloor,
-  kRuns,
-  kStrength,
-  kScatter,
-  kFullPower,
-  kLeastScatter,
-  kUserOnsager,
-  kAntennaOnsager,
-  kShaping,
-  kCandidates,
-  kFlips,
-  kQuickFlips,
-  kSmoothness,
-  kTailSlope,
-  kQuickShare,
-  kAmpColumns
-};
-
-AmpOptions amp_options(const double* row) {
-  require(row[kRuns] > 0 && row[kIterations] > 0 && row[kCandidates] >= 0);
-  AmpOptions options{};
-  options.iterations = int(row[kIterations]);
-  options.damping = float(row[kDamping]);
-  options.first_reinforcement = float(row[kFirstReinforcement]);
-  options.reinforcement = float(row[kLastReinforcement]);
-  options.variance_floor = float(row[kVarianceFloor]);
-  options.runs = int(row[kRuns]);
-  options.strength = float(row[kStrength]);
-  options.scatter = float(row[kScatter]);
-  options.full_power = float(row[kFullPower]);
-  options.least_scatter = float(row[kLeastScatter]);
-  options.user_onsager = float(row[kUserOnsager]);
-  options.antenna_onsager = float(row[kAntennaOnsager]);
-  options.shaping = float(row[kShaping]);
-  options.tabu.candidates = size_t(row[kCandidates]);
-  options.tabu.flips = int(row[kFlips]);
-  options.tabu.quick_flips = int(row[kQuickFlips]);
-  options.tabu.smoothness = float(row[kSmoothness]);
-  options.tabu.tail_slope = float(row[kTailSlope]);
-  options.tabu.quick_share = float(row[kQuickShare]);
+// From a precoding.methods.helpers.amp_settings.AmpSettings, in which a parameter is one number
+// for all frames, or one for each.
+std::vector<AmpOptions> amp_options(const Job& job, const py::object& settings) {
+  std::vector<AmpOptions> options(job.frames());
+  size_t parameters = 0;
+  const auto read = [&](const char* name, auto member) {
+    const auto values = settings.attr(name).cast<ArrayOf<double>>();
+    require(values.ndim() == 0 || size_t(values.size()) == options.size());
+    for (size_t frame = 0; frame < options.size(); ++frame) {
+      auto& value = options[frame].*member;
+      value = std::remove_reference_t<decltype(value)>(values.data()[values.ndim() ? frame : 0]);
+    }
+    ++parameters;
+  };
+#define ONEBIT_READ(type, name) read(#name, &AmpOptions::name);
+  ONEBIT_AMP_PARAMETERS(ONEBIT_READ)
+#undef ONEBIT_READ
+  require(parameters == py::len(settings));
+  for (const AmpOptions& each : options) {
+    require(each.runs > 0 && each.iterations > 0 && each.candidates >= 0);
+    require(job.ofdm ? !each.candidates : !(each.shaping > 0));
+  }
   return options;
 }
 
-// `settings` has a row for each frame. Also gives each vector's Diagnostics.
-py::object solve_amp_tabu(const Job& job, ArrayOf<double> settings) {
-  require(settings.ndim() == 2 && size_t(settings.shape(0)) == job.frames() &&
-          settings.shape(1) == kAmpColumns);
-  std::vector<AmpOptions> options;
-  for (size_t frame = 0; frame < job.frames(); ++frame) {
-    options.push_back(amp_options(settings.data(frame)));
-    require(job.ofdm ? !options.back().tabu.candidates : !(options.back().shaping > 0));
-  }
-  ArrayOf<float> diagnostics({job.symbols.rows, sizeof(Diagnostics) / sizeof(float)});
-  auto* first = reinterpret_cast<Diagnostics*>(diagnostics.mutable_data());
+// Runs kernel(frame, piece, verdicts, execution), and gives the signs, the aims and the scores.
+template <class Kernel>
+py::object solve_with_verdicts(const Job& job, const ArrayOf<float>& aims, const Kernel& kernel) {
+  const size_t count = job.symbols.rows;
+  require(size_t(aims.size()) == count);
+  std::vector<Verdict> verdicts(count);
+  for (size_t t = 0; t < count; ++t) verdicts[t].aim = aims.data()[t];
   const Array signs = job.solve([&](auto frame, auto& piece, auto& execution) {
-    amp_tabu(frame, options[piece.frame], first + piece.first, execution);
+    kernel(frame, piece, &verdicts[piece.first], execution);
   });
-  return py::make_tuple(signs, diagnostics);
+  ArrayOf<float> found_aims(count), scores(count);
+  for (size_t t = 0; t < count; ++t) {
+    found_aims.mutable_data()[t] = verdicts[t].aim;
+    scores.mutable_data()[t] = verdicts[t].score;
+  }
+  return py::make_tuple(signs, found_aims, scores);
 }
 
-py::object solve_polish(const Job& job, std::vector<Array> starts, int flips) {
-  require(!starts.empty() && !job.ofdm);
-  for (const Array& start : starts)
-    require(view(start).rows == job.symbols.rows && view(start).cols == job.antennas());
+py::object solve_amp_tabu(const Job& job, py::object settings, ArrayOf<float> aims) {
+  const std::vector<AmpOptions> options = amp_options(job, settings);
+  return solve_with_verdicts(job, aims, [&](auto frame, auto& piece, auto verdicts, auto& run) {
+    amp_tabu(frame, options[piece.frame], verdicts, run);
+  });
+}
+
+void require_answers(const Job& job, const Array& answers) {
+  require(view(answers).rows == job.symbols.rows && view(answers).cols == job.antennas());
+}
+
+py::object solve_judge(const Job& job, Array answers, ArrayOf<float> aims) {
+  require_answers(job, answers);
+  const auto all_answers = view(answers);
+  return solve_with_verdicts(job, aims, [&](auto frame, auto& piece, auto verdicts, auto& run) {
+    judge(frame, all_answers.part(piece), verdicts, run);
+  });
+}
+
+py::object solve_polish(const Job& job, Array starts, py::object settings) {
+  require_answers(job, starts);
+  require(!job.ofdm);
+  const auto all_starts = view(starts);
+  const std::vector<AmpOptions> options = amp_options(job, settings);
   return job.solve([&](auto frame, auto& piece, auto& execution) {
-    std::vector<View<const Complex>> part;
-    for (const Array& start : starts) part.push_back(view(start).part(piece));
-    polish(frame, part, flips, execution);
+    polish(frame, all_starts.part(piece), options[piece.frame], execution);
   });
 }
 
@@ -209,6 +204,7 @@ void bind_solvers(py::module_& m) {
   bind(m, "squid", solve_squid);
   bind(m, "c2po", solve_c2po);
   bind(m, "amp_tabu", solve_amp_tabu);
+  bind(m, "judge", solve_judge);
   bind(m, "polish", solve_polish);
   bind(m, "box_relaxation", solve_box);
 }

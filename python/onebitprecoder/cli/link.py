@@ -19,6 +19,8 @@ from ..link import LinkSettings
 from ..link.notes import notes_on, weak_user_notes
 from ..link.settings import SETTINGS
 from ..logs import log
+from ..precoding.answers import SMALL_SHARE
+from ..precoding.notes import fallback_note
 from ..precoding.spec import MethodSpec
 from ..precoding.user.function import UserMethod
 from ..sweep import tables
@@ -57,6 +59,8 @@ def run(args: argparse.Namespace) -> None:
     notes = weak_user_notes(settings, [spec.method]) + notes_on(settings, frames, has_floor, [spec])
     if settings.code and (note := settings.code.mapping_note()):
         notes.append(note)
+    if measures["fallback_share"] >= SMALL_SHARE:
+        notes.append(fallback_note(spec.label, f"{measures['fallback_share']:.0%} of the vectors"))
     if args.rate and _blind_fit_may_err(settings, spec):
         notes.append(
             f"Without pilots, the soft slicer may take the harmless radial spread of "
@@ -92,6 +96,7 @@ def _is_news(record: logging.LogRecord) -> bool:
     is_a_note = record.getMessage().startswith(
         ("The array is too small", "User ", "Where the users' powers", "Without nr_mapping")
     )
+    is_a_note |= "fell back on FALM" in record.getMessage()
     return record.levelno < logging.ERROR and not is_a_note
 
 
@@ -149,6 +154,10 @@ def _summary(what: str, result: Json) -> str:
         rows["rate"] = f"{result['rate']:.3f} bits per symbol and user"
     if result.get("leakage_antennas_db") is not None:
         rows["leakage"] = tables.leakage(result)
+    if result["shaping_used"] is not None:
+        rows["shaping"] = f"{result['shaping_used']:.3g} was the mean weight in use"
+    if result["fallback_share"]:
+        rows["fallback"] = f"{100 * result['fallback_share']:.3g}% of the vectors"
     rows["speed"] = f"{result['vectors_per_second']:,.0f} vectors/s"
     length = f"{result['frames']} frames of {result['frame_length']}"
     title = f"{what}, SNR {result['snr_db']:g} dB, {length}"

@@ -12,11 +12,16 @@ class Revision(NamedTuple):
     change: str = ""
 
 
-def revision_of(link: LinkSettings) -> Revision:
-    """The latest change that may move this link's figures by more than sampling noise.
+def revision_of(link: LinkSettings, method: str) -> Revision:
+    """The latest change that may move a method's figures by more than sampling noise.
 
-    A later change gets the next number, and is tested for first.
+    `method` is its label. A later change gets the next number, and is tested for first.
     """
+    name, *options = method.split(":")
+    if name in ("amp", "amp-tabu") and any(each.startswith("iterations=") for each in options):
+        return Revision(3, "a method that is given its iterations no longer falls back on FALM")
+    if name == "amp":
+        return Revision(3, "amp has been tuned anew")
     if link.is_file and _file_is_read_more_exactly(link):
         return Revision(2, "channel files are read more exactly")
     if link.has_pilots:

@@ -4,7 +4,7 @@ Many links have some such errors, so no fixed limit would do. When errors gather
 have a pattern or the method fails badly, the watch runs a small *control*: it precodes random
 symbols for the same channels, and counts their errors. If the control does far better, the symbols
 are the cause. If not, further controls try the method's default options, and then those on a
-Rayleigh channel. The watch also drives a MarginWatch, and tells of shaping that had to give way.
+Rayleigh channel. The watch also drives a MarginWatch, and tells of answers that are not as asked.
 """
 
 import math
@@ -17,8 +17,9 @@ import numpy as np
 from ..signals import Constellation
 from ..signals.qam import QAM
 from ..signals.randomness import looks_random
+from .answers import SMALL_SHARE, Tally
 from .margin_watch import MarginWatch
-from .notes import less_shaping_note
+from .notes import fallback_note, less_shaping_note
 from .precoder import Precoder
 from .sent import SCRAMBLE_ADVICE, Sent, without_pilot_carriers
 from .spec import MethodSpec
@@ -28,6 +29,7 @@ from .transmitter import Transmitter
 _WINDOW = 2**14
 ENOUGH_WRONG_VECTORS = 10
 _ENOUGH_WRONG_SYMBOLS = 40  # in fewer vectors, which counts only if the symbols are not random
+_ENOUGH_FALLBACKS = 5  # fewer may be chance, in a link whose share is small
 _REST = 2**18  # symbols after a harmless window, in which only twice its error rate is judged
 # A method fails badly if the first share of all symbols is wrong, or the second share of one user's
 # or of one OFDM symbol's.
@@ -122,7 +124,7 @@ class _Window:
 
 
 class FailureWatch:
-    """Gives one warning at most of failed symbols, and one of shaping that had to give way."""
+    """Gives at most one warning each of failed symbols, of fallbacks, and of less shaping."""
 
     def __init__(self, spans_calls: bool = False, margin_watch: MarginWatch | None = None) -> None:
         """A watch that `spans_calls` goes on counting when it is given another Precoder.
@@ -132,9 +134,11 @@ class FailureWatch:
         self._spans_calls, self._shared_margin_watch = spans_calls, margin_watch
         self._precoder: Precoder | None = None
         self._has_warned_of_errors = self._has_warned_of_shaping = False
+        self._has_warned_of_fallbacks = False
         self._begin()
 
     def _begin(self) -> None:
+        self.tally = Tally()
         self._total, self._window = _Count(), _Window()
         self._margin_watch = self._shared_margin_watch or MarginWatch()
         self._harmless_share = 0.0
@@ -154,10 +158,21 @@ class FailureWatch:
             if fault:
                 self._has_warned_of_errors = True
                 warnings.append(f"{precoder.spec.label} has failed: {fault}")
-        if transmitter.problem.less_shaped and not self._has_warned_of_shaping:
+        self.tally.add(transmitter.latest)
+        return warnings + self._news_of_tally(precoder)
+
+    def _news_of_tally(self, precoder: Precoder) -> list[str]:
+        tally, label, warnings = self.tally, precoder.spec.label, []
+        if tally.less_shaped and not self._has_warned_of_shaping:
             self._has_warned_of_shaping = True
-            which = f"{transmitter.problem.less_shaped.total():,} or more of the OFDM symbols"
-            warnings.append(less_shaping_note(precoder.spec.label, which))
+            which = f"{tally.less_shaped:,} or more of the OFDM symbols"
+            warnings.append(less_shaping_note(label, which))
+        are_many = tally.fallbacks >= _ENOUGH_FALLBACKS and tally.fallback_share >= SMALL_SHARE
+        if are_many and not self._has_warned_of_fallbacks:
+            self._has_warned_of_fallbacks = True
+            unit = "OFDM symbols" if precoder.grid else "vectors"
+            which = f"{tally.fallbacks:,} of the first {tally.answers:,} {unit}"
+            warnings.append(fallback_note(label, which))
         return warnings
 
     def _fault_in(self, sent: Sent) -> str | None:

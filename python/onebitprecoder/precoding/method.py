@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..signals.ofdm import OfdmGrid
+from .answers import AnsweringSolver
 from .problem import Problem, Solver
 
 # Checked options by name. The parameters of each method's prepare() give them their types.
@@ -27,6 +28,10 @@ def real_option(default: float | None, low: float, high: float) -> Option:
     return Option(default, partial(checks.real, low=low, high=high))
 
 
+def flag_option(default: bool | None) -> Option:
+    return Option(default, checks.flag)
+
+
 def count_option(default: int | None, high: int = 1_000_000) -> Option:
     return Option(default, partial(checks.whole, low=1, high=high))
 
@@ -34,7 +39,8 @@ def count_option(default: int | None, high: int = 1_000_000) -> Option:
 @dataclass(frozen=True)
 class Method:
     name: str
-    prepare: Callable[..., Solver]  # (problem, **options); does what depends on the channel alone
+    # (problem, **options); it does what depends on the channel alone.
+    prepare: Callable[..., Solver | AnsweringSolver]
     options: Mapping[str, Option] = field(default_factory=dict)
     quantised: bool = True  # whether its vectors go through the DACs
     needs_snr: bool = False

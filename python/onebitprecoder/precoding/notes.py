@@ -88,6 +88,13 @@ def unequal_gains_note(method: Method) -> str | None:
     )
 
 
+def fallback_note(method: str, which_vectors: str) -> str:
+    return (
+        f"{method} fell back on FALM for {which_vectors}, as its own answers were poor. So its "
+        "figures are partly FALM's; with fallback=false they are its own."
+    )
+
+
 def less_shaping_note(method: str, which_symbols: str) -> str:
     return (
         f"{method} did not use its shaping weight on {which_symbols}, as their receptions would "

@@ -1,6 +1,5 @@
 """What a method is asked to solve."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -52,8 +51,6 @@ class Problem:
     gains: np.ndarray | None = None  # (F,) on H's scale, for QAM: a user expects gain * s
     unscaled: Unscaled | None = None
     claims: dict[int, GainClaim] = field(default_factory=dict)  # by frame; the solver fills it
-    # By frame, the OFDM symbols that were sent with less spectral shaping than was asked for.
-    less_shaped: Counter[int] = field(default_factory=Counter)
 
     @property
     def frame_count(self) -> int:

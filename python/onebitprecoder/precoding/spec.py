@@ -92,6 +92,11 @@ class MethodSpec:
         options = (f"{name}={option_text.format_value(x)}" for name, x in self.options.items())
         return ":".join([self.method.name, *options])
 
+    @property
+    def is_shaped(self) -> bool:
+        """Whether it is amp with spectral shaping."""
+        return not isinstance(self.method, UserMethod) and bool(self.options.get("shaping"))
+
     def value(self, name: str) -> float | str | None:
         """An option as a result shows it; None if the method lacks it, or works it out."""
         option = self.method.all_options.get(name)

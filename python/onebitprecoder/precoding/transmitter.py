@@ -11,6 +11,7 @@ from ..bindings import native
 from ..signals.analysis import noise_variance
 from ..signals.ofdm import OfdmGrid
 from . import frame_gain, gain, ofdm_layout, true_gain
+from .answers import AnsweringSolver, Answers
 from .methods.helpers.polish import polish
 from .precoder import Precoder
 from .problem import Problem, Solver, Unscaled
@@ -35,6 +36,8 @@ class Transmitter:
 
     Its methods may raise FrameError.
     """
+
+    latest: Answers  # those of the latest send(), before the DACs
 
     def __init__(self, precoder: Precoder, H: np.ndarray) -> None:
         self.precoder = precoder
@@ -72,7 +75,7 @@ class Transmitter:
         return has_noise_floor and np.array_equal(self.problem.noise, other.problem.noise)
 
     @cached_property
-    def _prepared(self) -> tuple[Problem, Solver]:
+    def prepared(self) -> tuple[Problem, Solver | AnsweringSolver]:
         """The problem with its gains, and the method's solver."""
         method, options, problem = self.precoder.method, self.precoder.options, self.problem
         if problem.constellation.modulation != "qam":
@@ -89,9 +92,12 @@ class Transmitter:
         solve = method.prepare(replace(problem, gains=np.ones(problem.frame_count)), **options)
         return replace(problem, gains=gain.measured(problem, partial(self._try, solve))), solve
 
-    def _try(self, solve: Solver, S: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    def _try(
+        self, solve: Solver | AnsweringSolver, S: np.ndarray, frames: np.ndarray
+    ) -> np.ndarray:
         """What the DACs would send for some trial vectors, at P = 1."""
-        return self._through_dacs(solve(_idle_if_unreachable(self.problem, S, frames), frames), 1.0)
+        answers = Answers.of(solve(_idle_if_unreachable(self.problem, S, frames), frames))
+        return self._through_dacs(answers.X, 1.0)
 
     @cached_property
     def gains(self) -> np.ndarray:
@@ -101,7 +107,7 @@ class Transmitter:
         """
         if self.problem.constellation.modulation != "qam":
             return np.ones((len(self.H), 1), np.float32)
-        problem, _ = self._prepared
+        problem, _ = self.prepared
         if problem.gains is None:
             raise ValueError(
                 f"{self.precoder.method.name} chooses its gain with the symbols; give those as S="
@@ -126,7 +132,7 @@ class Transmitter:
     def _beams(self, taps: int) -> np.ndarray:
         if not self._has_measured_gain:
             return true_gain.zero_forcing_beams(self.problem, taps)
-        _, solve = self._prepared
+        _, solve = self.prepared
         return true_gain.measured_beams(self.problem, partial(self._try, solve), taps)
 
     def _unscaled(self, gains: np.ndarray) -> np.ndarray:
@@ -140,19 +146,21 @@ class Transmitter:
         return self.problem.constellation.needs_gain and not has_own_gain
 
     @cached_property
-    def _solver(self) -> Solver:
+    def _solver(self) -> AnsweringSolver:
         precoder = self.precoder
-        problem, method_solver = self._prepared
+        problem, method_solver = self.prepared
         # The solver must not hold `self`, or its arrays would live until a garbage collection.
         fills_idle = self._has_measured_gain and precoder.method.quantised
 
-        def solve(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
+        def solve(S: np.ndarray, frames: np.ndarray) -> Answers:
             S = problem.constellation.snapped(S)
             if fills_idle:
                 S = gain.with_idle_filled(problem.constellation, S, problem.grid)
             S = _idle_if_unreachable(problem, S, frames)
-            X = method_solver(S, frames)
-            return polish(problem, S, frames, [X]) if precoder.polish else X
+            answers = Answers.of(method_solver(S, frames))
+            if precoder.polish:
+                return answers._replace(X=polish(problem, S, frames, answers.X))
+            return answers
 
         is_slow = precoder.method.iterative or precoder.polish
         if is_slow and not precoder.grid and not isinstance(precoder.method, UserMethod):
@@ -170,7 +178,8 @@ class Transmitter:
         if self.problem.constellation.modulation == "psk":
             _warn_of_amplitudes(S[:16, :4096])
         S = as_complex64(S)
-        X = self._solver(S, frames)
+        self.latest = self._solver(S, frames)
+        X = self.latest.X
         if self.precoder.chooses_gain_with_symbols:
             at_unit_power = self._through_dacs(X, 1.0)
             gains = frame_gain.settled(self.problem, self._scales, S, frames, at_unit_power)

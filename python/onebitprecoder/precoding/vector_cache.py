@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..bindings import native
-from .problem import Solver
+from .answers import AnsweringSolver, Answers
 
 _MAX_BYTES = 2**25
 
@@ -11,7 +11,7 @@ _MAX_BYTES = 2**25
 class VectorCache:
     """A solver with the outputs of the one that it wraps. When it is full, it starts over."""
 
-    def __init__(self, solve: Solver, users: int, antennas: int) -> None:
+    def __init__(self, solve: AnsweringSolver, users: int, antennas: int) -> None:
         self._solve = solve
         self._users = users
         bytes_per_vector = 8 * (antennas + 2 * users + 8)
@@ -20,9 +20,9 @@ class VectorCache:
 
     def _clear(self) -> None:
         self._index = native.VectorIndex(self._users)
-        self._answers: list[np.ndarray] = []  # joined, they have a row for each known vector
+        self._answers: list[Answers] = []  # joined, they have a row for each known vector
 
-    def __call__(self, S: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    def __call__(self, S: np.ndarray, frames: np.ndarray) -> Answers:
         """The caller must not change the result."""
         if len(self._index) > self._capacity:
             self._clear()
@@ -37,5 +37,5 @@ class VectorCache:
             self._clear()  # the index has vectors that got no answer
             raise
         if len(self._answers) > 1:
-            self._answers = [np.concatenate(self._answers)]
-        return self._answers[0].take(rows, axis=0)
+            self._answers = [Answers(*map(np.concatenate, zip(*self._answers, strict=True)))]
+        return Answers(*(array.take(rows, axis=0) for array in self._answers[0]))

@@ -36,11 +36,12 @@ class Transmission:
         self.samples = count // plan.grid.carriers * plan.grid.length if plan else count
         self._last_sent = np.zeros((0, link.antennas), np.complex64)
         self._meter = ReceptionMeter(link)
+        self._watch = FailureWatch()
         self._gains: list[float | list[float]] = []
 
     def __iter__(self) -> Iterator[np.ndarray]:
         link, precoder = self._link, self._precoder
-        channels, watch = link.channels(), FailureWatch()
+        channels, watch = link.channels(), self._watch
         chunk = link.carriers * precoder.execution.threads if link.carriers else _CHUNK
         for note in prefix_notes(link) + unequal_gains_notes(link, [precoder.method]):
             log.warning(note)
@@ -83,6 +84,7 @@ class Transmission:
             "data_vectors": self._meter.vectors,
             "vectors_in_error": self._meter.vectors_in_error,
             "mean_margin": self._meter.mean_margin,
+            **self._watch.tally.figures(self._precoder.spec.is_shaped),
         }
         if self._link.modulation == "qam":
             figures["gains"] = self._gains

@@ -4,16 +4,22 @@ import html
 import math
 from collections.abc import Iterable
 
+from ..precoding.answers import SMALL_SHARE
 from .fields import Point
 
 
-def headings(is_coded: bool) -> list[str]:
+def shows_fallbacks(points: Iterable[Point]) -> bool:
+    return any((point.get("fallback_share") or 0) >= SMALL_SHARE for point in points)
+
+
+def headings(is_coded: bool, with_fallbacks: bool) -> list[str]:
+    names = ["errors", "BER", "95% interval", "exact"]
     if is_coded:
-        return ["dB", "frames", "wrong", "BLER", "95% interval", "coded BER", "raw BER", "stop"]
-    return ["dB", "frames", "errors", "BER", "95% interval", "exact", "stop"]
+        names = ["wrong", "BLER", "95% interval", "coded BER", "raw BER"]
+    return ["dB", "frames", *names, *(["fallback"] if with_fallbacks else []), "stop"]
 
 
-def cells_of(point: Point) -> list[str]:
+def cells_of(point: Point, with_fallbacks: bool) -> list[str]:
     is_coded = point["code_rate"] is not None
     cells = ["-"] * (5 if is_coded else 4)
     if point["frames"] and is_coded:
@@ -22,6 +28,9 @@ def cells_of(point: Point) -> list[str]:
     elif point["frames"]:
         exact = f"{point['ber_exact']:.1e}" if point["ber_exact"] > 1e-99 else "< 1e-99"
         cells = [*_counted(point, "bit_errors", "ber"), exact]
+    if with_fallbacks:
+        share = point.get("fallback_share")
+        cells.append("-" if share is None else f"{share:.0%}")
     stop = "-" if point["stopped"] == "unfinished" else point["stopped"]
     return [f"{point['snr_db']:g}", str(point["frames"]), *cells, stop]
 

@@ -30,6 +30,8 @@ SINCE_VERSION_3 = (
     *("blocks", "block_errors", "bler", "bler_low", "bler_high", "throughput"),
     *("coded_bits", "coded_bit_errors", "coded_ber", "coded_ber_low", "coded_ber_high"),
 )
+# Those that release 1.3.0 added to format 3. Earlier releases' points lack them.
+ORIGINS = ("fallback_share", "shaping_used")
 # Those that hold lists, and are no column of a table.
 NESTED = ("per_user", "margin_histogram")
 FIELDS = frozenset(
@@ -41,6 +43,7 @@ FIELDS = frozenset(
         *NOISE_FIELDS,
         *SINCE_VERSION_2,
         *SINCE_VERSION_3,
+        *ORIGINS,
         *NESTED,
     ]
 )

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from .cells import cells_of, headings, table
+from .cells import cells_of, headings, shows_fallbacks, table
 from .fields import Json, Point
 from .plots.curves import named_curves
 from .storage.result import Result, snr_at
@@ -14,8 +14,9 @@ _TERMINAL_WIDTH = 80
 
 def points(result: Result) -> list[str]:
     """One table. Where that would be too wide, each curve's name gets a line of its own."""
-    curves, names = named_curves([result]), headings(result.is_coded)
-    rows = [[curve.name, *cells_of(point)] for curve in curves for point in curve.points]
+    with_share = shows_fallbacks(result.points)
+    curves, names = named_curves([result]), headings(result.is_coded, with_share)
+    rows = [[c.name, *cells_of(point, with_share)] for c in curves for point in c.points]
     lines = table(["method", *names], rows)
     if max(map(len, lines)) <= _TERMINAL_WIDTH:
         return lines
@@ -46,7 +47,9 @@ def leakages(result: Result) -> list[str]:
     for curve in named_curves([result]):
         measured = [point for point in curve.points if point["leakage_antennas_db"] is not None]
         if measured:
-            lines.append(f"{curve.name}: {leakage(measured[-1])}")
+            weight = measured[-1].get("shaping_used")
+            in_use = "" if weight is None else f"; mean weight in use {weight:.3g}"
+            lines.append(f"{curve.name}: {leakage(measured[-1])}{in_use}")
     which = "a quiet" if result.scenario.get("quiet") else "an unused"
     return ["", f"Power of {which} subcarrier over that of a used one:", *lines] if lines else []
 

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio import onebitprecoder as ob
-from gnuradio.onebitprecoder.precoding.methods import amp_tabu
 from gnuradio.onebitprecoder.precoding.registry import REGISTRY
 from support import problem, scored, worst_margin
 
@@ -80,16 +79,6 @@ def test_balanced_is_no_worse_than_falm(family, size):
 )
 def test_hard_channels(make, size, order, effort):
     assert_no_worse_than_falm(order, make, size, 4, effort=effort)
-
-
-def test_a_diverged_vector_is_caught_and_recovered(monkeypatch):
-    """With the extra damping off, message passing diverges on this channel."""
-    monkeypatch.setattr(amp_tabu.amp_settings, "_STABILITY_LIMIT", np.inf)
-    H, S = correlated(0.995)(0, 12, 128, 4)
-    assert worst_margin(H, S, ob.precode(H, S, 4, "amp-tabu", effort="fast"), 4).mean() > 0
-    monkeypatch.setattr(amp_tabu, "_MOST_SHORTFALL", np.inf)
-    monkeypatch.setattr(amp_tabu, "_LEAST_COHERENCE", 0)
-    assert worst_margin(H, S, ob.precode(H, S, 4, "amp-tabu", effort="fast"), 4).mean() < 0
 
 
 def test_on_a_small_array_it_mostly_finds_the_optimum():

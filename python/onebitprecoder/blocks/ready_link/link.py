@@ -216,6 +216,7 @@ class Link(gr.top_block):
     def measures(self) -> Figures:
         """What was measured beside the errors."""
         figures = {name: x for meter in self._meters for name, x in meter.figures().items()}
+        figures |= self.precoder.origin_figures()
         if self._decoded:
             counts = self._decoded.report()
             figures |= cast(Figures, self._decoded.block_report())

@@ -197,6 +197,10 @@ class PrecodingBlock(FramedBlock):
         if self.watcher:
             self.watcher(S)
 
+    def origin_figures(self) -> dict[str, float | None]:
+        """The share of fallbacks and the mean weight of shaping, since the method last changed."""
+        return self._failure_watch.tally.figures(self._precoder.latest.spec.is_shaped)
+
     def tag_silence(self) -> None:
         """The QAM slicers need some gain, even for the zeros before the first channel."""
         if self._precoder.latest.constellation.modulation == "qam":

@@ -1,154 +1,105 @@
 """amp, approximate message passing: amp-tabu without its search, so that it can solve OFDM."""
 
+import math
 from functools import partial
 
 import numpy as np
 
 from .. import gain
-from ..method import Method, count_option, real_option
-from ..problem import Problem, Solver
-from . import falm, squid
-from .helpers import amp_settings
+from ..answers import AnsweringSolver
+from ..method import Method, count_option, flag_option, real_option
+from ..problem import Problem
+from . import falm
 from .helpers import shaping as spectral_shaping
-from .helpers.amp_settings import AmpSettings
-from .helpers.second_opinion import improved
+from .helpers.amp_settings import (
+    FEW_USERS,
+    AmpSettings,
+    Coupling,
+    coupling_of,
+    is_busy,
+    patient,
+    preset,
+)
+from .helpers.guard import Attempt, Shortfall, by_message_passing, fallback_on, guarded
 
-# The qualities, from 0 at a decision edge to 1 at the aim, under which another solver is asked.
-_GOOD = 0.96
-_FAIR = 0.85
-_PASSABLE = 0.6
-_POOR = 0.5
-_FAILED = 0.3
-_FEW_USERS = 8
+# The link comes first: an OFDM symbol that falls so far short is solved with less shaping, or none.
+_FOR_LESS_SHAPING = Shortfall(of_aim=0.4, of_rounding=0)
+_FOR_NO_SHAPING = Shortfall(of_aim=0.7, of_rounding=0)
+_LEAST_TAPS, _MOST_COARSENESS = 3, 0.19  # for the quick presets
+_RUNS_PER_COARSENESS, _MOST_RUNS = 48, 10
 
 
-def prepare(problem: Problem, iterations: int | None, shaping: float) -> Solver:
+def prepare(
+    problem: Problem, iterations: int | None, shaping: float, fallback: bool | None
+) -> AnsweringSolver:
+    coupling = coupling_of(problem)
+
+    def attempt(settings: AmpSettings) -> Attempt:
+        if iterations:
+            settings = settings._replace(iterations=iterations)
+        return Attempt(by_message_passing(problem, settings), shaping=settings.shaping)
+
+    def ladder(quick: AmpSettings, careful: AmpSettings) -> list[Attempt]:
+        busy = partial(_suits_quick, problem)
+        if iterations:  # no second try, so that the answer is that of so many steps
+            roomy = attempt(careful)._replace(suits=lambda S: ~busy(S))
+            return [attempt(quick)._replace(suits=busy), roomy]
+        return [attempt(quick)._replace(suits=busy), attempt(careful)]
+
+    quick = preset("ofdm" if problem.grid else "flat", problem, coupling)
+    careful = _careful(problem, coupling)
+    attempts = ladder(quick, careful)
+    if not iterations:
+        attempts.append(attempt(patient(careful)))
+    if not iterations if fallback is None else fallback:
+        attempts.append(fallback_on(problem, falm.default_solver(problem)))
     if shaping:
-        return _shaped_solver(problem, iterations, shaping)
-    return _plain_solver(problem, iterations)
+        weight = spectral_shaping.weight_in_use(problem, shaping)
+        with_all = ladder(*spectral_shaping.settings_for(problem, coupling, weight))
+        _, with_less = spectral_shaping.settings_for(problem, coupling, weight / 3)
+        without = [each._replace(after=_FOR_NO_SHAPING) for each in attempts]
+        attempts = [*with_all, attempt(with_less)._replace(after=_FOR_LESS_SHAPING), *without]
+    return guarded(problem, coupling, attempts)
 
 
-def _shaped_solver(problem: Problem, iterations: int | None, weight: float) -> Solver:
-    weight = spectral_shaping.weight_in_use(problem, weight)
-    couplings = amp_settings.user_couplings(problem)
-
-    def solver(weight: float, is_busy: bool) -> Solver:
-        usual = spectral_shaping.settings_for(problem, weight, is_busy)
-        usual = usual._replace(iterations=iterations or usual.iterations)
-        by_frame = [amp_settings.stabilised(usual, usual, coupling) for coupling in couplings]
-        return partial(_pass_messages, problem, np.array(by_frame))
-
-    def without_shaping(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        return _plain_solver(problem, iterations)(S, frames)
-
-    def solve_for(is_busy: bool, S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        # The link comes first: a symbol that would fail is sent with less weight, or none.
-        with_less = [(solver(weight / 3, is_busy), _PASSABLE), (without_shaping, _FAILED)]
-        with_all = [] if is_busy else [(solver(weight, is_busy=True), _GOOD)]
-        X, winners = solver(weight, is_busy)(S, frames), np.full(len(S), -1)
-        X = improved(problem, S, frames, X, with_all + with_less, winners)
-        problem.less_shaped.update(frames[winners >= len(with_all)].tolist())
-        return X
-
-    def solve(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        is_busy = amp_settings.is_busy(problem, S)
-        return amp_settings.solve_apart(
-            is_busy, partial(solve_for, True), partial(solve_for, False), S, frames
-        )
-
-    return solve
+def _coarseness(problem: Problem) -> float:
+    """How large the errors of rounding are, beside the decision regions."""
+    return problem.load * math.sin(math.pi / problem.phases) / problem.constellation.spacing
 
 
-def _plain_solver(problem: Problem, iterations: int | None) -> Solver:
-    usual = amp_settings.without_search(problem)
-    if iterations:
-        usual = usual._replace(iterations=iterations)
-    couplings = amp_settings.user_couplings(problem)
-    quick = [amp_settings.stabilised(usual, usual, coupling) for coupling in couplings]
-    careful = [amp_settings.careful(problem, coupling) for coupling in couplings]
-    if iterations:
-        careful = [settings._replace(iterations=iterations) for settings in careful]
-    patient = [amp_settings.patient(settings) for settings in careful]
-    # The quick settings do poorly with users who are nearly parallel, or far apart in power.
-    are_apart = np.array([settings.damping > 0.85 * usual.damping for settings in quick])
-    suits_quick = are_apart & _have_like_powers(problem) & (not _is_crowded(problem))
-    shortened = [
-        None if iterations else amp_settings.shortened_for_ofdm(problem, frame, coupling)
-        for frame, coupling in enumerate(couplings)
-    ]
-    quickest = [short or settings for short, settings in zip(shortened, quick, strict=True)]
-    # In PSK the kernel reports only receptions that are in error. Where an OFDM symbol's signs do
-    # not average well, a few may lie just inside their wedges, and so all are looked at.
-    is_psk_in_ofdm = bool(problem.grid) and not problem.constellation.needs_gain
-    needs_a_look = np.array([is_psk_in_ofdm and short is None for short in shortened])
-
-    def solver(by_frame: list[AmpSettings]) -> Solver:
-        return partial(_pass_messages, problem, np.array(by_frame))
-
-    by_falm = falm.default_solver(problem)
-
-    def by_squid(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        return squid.high_snr_solver(problem)(S, frames)
-
-    def for_busy_array(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        X, diagnostics = amp_settings.run_kernel(problem, S, frames, np.array(quickest))
-        poor = diagnostics.shortfall > 0  # some reception lies outside its region, or nearly
-        poor |= needs_a_look[frames]
-        if poor.any():
-            others = [(solver(careful), _FAIR), (by_falm, _POOR), (by_squid, _FAILED)]
-            X[poor] = improved(problem, S[poor], frames[poor], X[poor], others)
-        return X
-
-    def for_any_array(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        # With few users an answer can come close to its aim, and the slow solvers cost little.
-        enough = _GOOD if problem.users < _FEW_USERS else _FAIR
-        others = [
-            (solver(quick), enough),
-            (solver(patient), enough),
-            (by_falm, enough),
-            (by_squid, _FAIR),
-        ]
-        return improved(problem, S, frames, solver(careful)(S, frames), others)
-
-    def solve(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        is_busy = amp_settings.is_busy(problem, S) & suits_quick[frames]
-        return amp_settings.solve_apart(is_busy, for_busy_array, for_any_array, S, frames)
-
-    return solve
+def _suits_quick(problem: Problem, S: np.ndarray) -> np.ndarray:
+    """In OFDM, the quick preset also counts on echoes, which spread each symbol over more signs."""
+    has_few_echoes = bool(problem.grid) and problem.tap_count < _LEAST_TAPS
+    return is_busy(problem, S) & (not has_few_echoes and _coarseness(problem) <= _MOST_COARSENESS)
 
 
-def _is_crowded(problem: Problem) -> bool:
-    """Whether so many QAM symbols share an OFDM symbol's samples that each is hard to place."""
-    return bool(problem.grid) and problem.constellation.needs_gain and problem.load > 0.12
-
-
-def _have_like_powers(problem: Problem) -> np.ndarray:
-    """For each frame, whether its users lie within 10 dB of each other."""
-    parts = problem.H.view(np.float32).reshape(
-        problem.frame_count, problem.tap_count, problem.users, -1
-    )
-    powers = np.einsum("flkn,flkn->fk", parts, parts)
-    return powers.max(axis=1) < 10 * powers.min(axis=1)
-
-
-def _pass_messages(
-    problem: Problem, settings: np.ndarray, S: np.ndarray, frames: np.ndarray
-) -> np.ndarray:
-    X, _ = amp_settings.run_kernel(problem, S, frames, settings)
-    return X
+def _careful(problem: Problem, coupling: Coupling) -> AmpSettings:
+    if problem.grid:
+        is_qam = problem.constellation.needs_gain
+        settings = preset("careful ofdm" if is_qam else "careful", problem, coupling)
+        # Each sign reaches so many receptions. With few, the signal's peaks make it oscillate.
+        return patient(settings) if problem.users * problem.tap_count < FEW_USERS else settings
+    # With few users or small regions, a run's result is much a matter of luck, so it gets several.
+    runs = min(_RUNS_PER_COARSENESS * _coarseness(problem), _MOST_RUNS)
+    runs *= min(4 / problem.users, 1)
+    return preset("careful", problem, coupling)._replace(runs=math.ceil(runs))
 
 
 def target_gains(problem: Problem) -> np.ndarray:
     if not problem.grid:
         return gain.deliverable(problem, share=0.97)
-    has_room = problem.users >= _FEW_USERS and not _is_crowded(problem)
+    has_room = problem.users >= FEW_USERS and problem.load <= 0.12
     return gain.deliverable(problem, share=1.015 if has_room else 1.0)
 
 
 METHOD = Method(
     "amp",
     prepare,
-    {"iterations": count_option(None), "shaping": real_option(0.0, 0, 1e6)},
+    {
+        "iterations": count_option(None),
+        "shaping": real_option(0.0, 0, 1e6),
+        "fallback": flag_option(None),
+    },
     ofdm=True,
     finer_dacs=True,
     target_gains=target_gains,

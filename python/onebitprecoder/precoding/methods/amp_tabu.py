@@ -6,18 +6,17 @@ import numpy as np
 
 from ... import checks
 from .. import gain
-from ..method import Method, Option, count_option, real_option
-from ..problem import Problem, Solver
+from ..answers import AnsweringSolver
+from ..method import Method, Option, count_option, flag_option, real_option
+from ..problem import Problem
 from . import falm
-from .helpers import amp_settings
-from .helpers.amp_settings import EFFORTS, AmpSettings, solve_apart, stabilised
+from .helpers.amp_settings import AmpSettings, Coupling, coupling_of, is_busy, patient, preset
+from .helpers.guard import POOR, Attempt, by_message_passing, fallback_on, guarded
 from .helpers.polish import polish
 
-# A vector past either limit gets a second answer. Low coherence means that nearly parallel users
-# pull against each other; a large shortfall, that the iteration diverged all the same.
-_LEAST_COHERENCE = 0.09
-_MOST_SHORTFALL = 5.0
-_QAM_SHORTFALL = 0.7  # QAM's bound is tighter
+EFFORTS = ("fast", "balanced", "best")
+_FLIPS_OF_BEST = 24_000
+_SEARCH = ("runs", "candidates", "flips", "quick_flips", "smoothness", "tail_slope", "quick_share")
 
 
 def prepare(
@@ -26,58 +25,50 @@ def prepare(
     iterations: int | None,
     flips: int | None,
     sharpness: float | None,
-) -> Solver:
-    couplings = amp_settings.user_couplings(problem)
-    usual = amp_settings.with_search(effort, problem)
-    balanced = amp_settings.with_search("balanced", problem)
-    by_frame = [
-        _with_options(stabilised(usual, balanced, coupling), iterations, flips, sharpness)
-        for coupling in couplings
-    ]
+    fallback: bool | None,
+) -> AnsweringSolver:
+    coupling = coupling_of(problem)
 
-    by_falm = falm.default_solver(problem)
+    def attempt(settings: AmpSettings) -> Attempt:
+        settings = _with_options(settings, iterations, flips, sharpness)
+        return Attempt(by_message_passing(problem, settings))
+
+    usual = _settings_for(effort, problem, coupling)
     if problem.constellation.needs_gain:
-        careful = [
-            _with_options(
-                amp_settings.with_search_of(usual, amp_settings.careful(problem, coupling)),
-                iterations,
-                flips,
-                sharpness,
-            )
-            for coupling in couplings
-        ]
-        return _for_qam(problem, by_frame, careful, by_falm, is_hurried=effort == "fast")
-
-    def fallback(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        """The balanced effort where it damps more, at a sixth of FALM's time; else FALM."""
-        damped = [stabilised(balanced, balanced, coupling) for coupling in couplings]
-        pairs = zip(damped, by_frame, strict=True)
-        damps_more = np.array([new.damping < tried.damping for new, tried in pairs])[frames]
-        with_more_damping = _guarded(problem, damped, by_falm, _MOST_SHORTFALL)
-        return solve_apart(damps_more, with_more_damping, by_falm, S, frames)
-
-    return _guarded(problem, by_frame, fallback, _MOST_SHORTFALL)
+        careful = preset("careful", problem, coupling)
+        second = careful._replace(**{name: getattr(usual, name) for name in _SEARCH})
+        busy = partial(is_busy, problem)
+        attempts = [attempt(usual)._replace(suits=busy), attempt(second)]
+        if iterations:  # no second try, so that the answer is that of so many steps
+            attempts[1] = attempts[1]._replace(suits=lambda S: ~busy(S))
+    else:
+        second = _settings_for("balanced", problem, coupling)
+        attempts = [attempt(usual)]
+    if not iterations:
+        attempts.append(attempt(patient(second)._replace(runs=3))._replace(after=POOR))
+    if not iterations if fallback is None else fallback:
+        attempts.append(fallback_on(problem, partial(_by_falm_and_search, problem)))
+    return guarded(problem, coupling, attempts)
 
 
-def _for_qam(
-    problem: Problem,
-    quick: list[AmpSettings],
-    careful: list[AmpSettings],
-    by_falm: Solver,
-    is_hurried: bool,
-) -> Solver:
-    """A vector starts with the settings that suit it, and falls back on the others."""
-    # With few users, a good answer comes far closer to the bound.
-    near = _QAM_SHORTFALL * min(problem.users / 12, 1) * (2 if is_hurried else 1)
-    with_care = _guarded(problem, careful, by_falm, _MOST_SHORTFALL)
-    for_busy_array = _guarded(problem, quick, with_care, near)
-    for_any_array = _guarded(problem, careful, _guarded(problem, quick, by_falm, near), near)
+def _by_falm_and_search(problem: Problem, S: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    return polish(problem, S, frames, falm.default_solver(problem)(S, frames))
 
-    def solve(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        is_busy = amp_settings.is_busy(problem, S)
-        return solve_apart(is_busy, for_busy_array, for_any_array, S, frames)
 
-    return solve
+def _settings_for(effort: str, problem: Problem, coupling: Coupling) -> AmpSettings:
+    settings = preset("fast" if effort == "fast" else "balanced", problem, coupling)
+    is_qam = problem.constellation.needs_gain
+    if effort == "best" and is_qam:
+        smoothness = 0.8 * settings.smoothness
+        return settings._replace(runs=3, quick_flips=_FLIPS_OF_BEST, smoothness=smoothness)
+    if effort == "best":
+        steps = np.rint(0.68 * settings.iterations)
+        return settings._replace(
+            iterations=steps, runs=3, candidates=104, flips=60, quick_flips=_FLIPS_OF_BEST
+        )
+    # A small array has few states to search.
+    useful_flips = (30 if problem.phases == 4 else 100) * problem.antennas
+    return settings._replace(quick_flips=min(settings.quick_flips, useful_flips))
 
 
 def _with_options(
@@ -94,27 +85,6 @@ def _with_options(
     return settings
 
 
-def _guarded(
-    problem: Problem,
-    by_frame: list[AmpSettings],
-    fallback: Solver,
-    most_shortfall: float,
-) -> Solver:
-    """Runs the kernel. Where that went wrong, it searches on from its answer and the fallback's."""
-    settings = np.array(by_frame)
-
-    def solve(S: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        X, diagnostics = amp_settings.run_kernel(problem, S, frames, settings)
-        coherent = diagnostics.coherence > _LEAST_COHERENCE
-        failed = ~(coherent & (diagnostics.shortfall < most_shortfall))
-        if failed.any():
-            starts = [fallback(S[failed], frames[failed]), X[failed]]
-            X[failed] = polish(problem, S[failed], frames[failed], starts)
-        return X
-
-    return solve
-
-
 METHOD = Method(
     "amp-tabu",
     prepare,
@@ -123,6 +93,7 @@ METHOD = Method(
         "iterations": count_option(None),
         "flips": count_option(None, 10_000_000),
         "sharpness": real_option(None, 0.1, 100),
+        "fallback": flag_option(None),
     },
     finer_dacs=True,
     target_gains=gain.deliverable,

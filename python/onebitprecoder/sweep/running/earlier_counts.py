@@ -7,7 +7,7 @@ again. If their figures come out the same but for sampling noise, the point goes
 import math
 from collections.abc import Iterable
 
-from ...link.revision import revision_of
+from ...link.revision import Revision, revision_of
 from ..fields import Point
 from ..scenario import Scenario
 from ..statistics.point_sums import PointSums
@@ -30,7 +30,7 @@ def check_earlier_counts(scenario: Scenario, points: Iterable[PointSums]) -> Non
     growing = {(point.key.link, point.key.method) for point in points if not point.stopped}
     curves: dict[tuple[int, str, int], list[PointSums]] = {}  # the points that share their frames
     for point in points:
-        is_earlier = point.frames and point.revision < revision_of(point.link).number
+        is_earlier = point.frames and point.revision < _revision(point).number
         if is_earlier and (point.key.link, point.key.method) in growing:
             curves.setdefault((point.key.link, point.key.method, point.frames), []).append(point)
 
@@ -39,13 +39,13 @@ def check_earlier_counts(scenario: Scenario, points: Iterable[PointSums]) -> Non
         names = ",".join(sorted({method_name(point.key.method) for point in differing}))
         raise ValueError(
             f"an earlier release counted the stored points of {names}, and since then "
-            f"{revision_of(differing[0].link).change}, so new frames cannot be added to them. "
+            f"{_revision(differing[0]).change}, so new frames cannot be added to them. "
             f'--redo {names} (in Python, redo="{names}") drops all their stored points, and runs '
             "those that this sweep names"
         )
     for curve in curves.values():
         for point in curve:
-            point.revision = revision_of(point.link).number
+            point.revision = _revision(point).number
 
 
 def check_same_reading(stored: Result, scenario: Scenario) -> None:
@@ -61,6 +61,10 @@ def check_same_reading(stored: Result, scenario: Scenario) -> None:
             f'new frames cannot be added to them. --redo {names} (in Python, redo="{names}") runs '
             "them again"
         )
+
+
+def _revision(point: PointSums) -> Revision:
+    return revision_of(point.link, point.key.method)
 
 
 def _repeats(scenario: Scenario, curve: list[PointSums]) -> bool:

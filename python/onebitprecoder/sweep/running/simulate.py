@@ -12,6 +12,7 @@ from ...bindings import Execution, simd_target
 from ...link import LinkSettings
 from ...link.frames import FrameBatch, batches
 from ...link.scoring import Outcome, joined, score
+from ...precoding.answers import Answers
 from ...precoding.problem import naming_the_frame
 from ...precoding.spec import MethodSpec
 from ...precoding.transmitter import Transmitter, transmitter_for
@@ -80,10 +81,12 @@ class _Stopwatch:
         return cpu - self._cpu
 
 
-def _less_shaped_shares(transmitter: Transmitter, batch: FrameBatch) -> np.ndarray:
-    """For each frame, the share of its OFDM symbols in which spectral shaping had to give way."""
-    counts = [transmitter.problem.less_shaped[frame] for frame in range(len(batch.labels))]
-    return np.array(counts) / batch.link.frame_length
+def _origins(answers: Answers, frames: int, is_shaped: bool) -> dict[str, np.ndarray]:
+    """For each frame, the means of where its answers came from."""
+    by_answer = {"fallback": answers.is_fallback}
+    if is_shaped:
+        by_answer |= {"less_shaped": answers.is_less_shaped, "shaping": answers.shaping}
+    return {name: values.reshape(frames, -1).mean(axis=1) for name, values in by_answer.items()}
 
 
 class _Curve:
@@ -110,10 +113,10 @@ class _Curve:
             if is_scored:
                 delivery = batch.deliver(X, transmitter, before)
                 outcomes = score(batch, delivery, snrs, self._execution)
+                origins = _origins(transmitter.latest, len(X), self._spec.is_shaped)
                 for snr_db, outcome in zip(snrs, outcomes, strict=True):
                     outcome.means["seconds"] = np.full(len(X), seconds / len(X))
-                    if self._spec.options.get("shaping"):
-                        outcome.means["less_shaped"] = _less_shaped_shares(transmitter, batch)
+                    outcome.means.update(origins)
                     self.outcomes[snr_db].append(outcome)
 
     def _transmitters(self, batch: FrameBatch) -> Iterator[tuple[Transmitter, list[float]]]:

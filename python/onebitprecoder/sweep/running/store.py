@@ -16,7 +16,8 @@ import scipy
 from ...link.notes import notes_on, weak_user_notes
 from ...link.revision import revision_of
 from ...logs import log
-from ...precoding.notes import less_shaping_note
+from ...precoding.answers import SMALL_SHARE
+from ...precoding.notes import fallback_note, less_shaping_note
 from ...precoding.registry import REGISTRY
 from ...version import __version__
 from ..fields import Json
@@ -134,7 +135,7 @@ class Store:
         links = self._state.scenario.links
         dependences = [link.dependence() for link in links]
         for key, state in self._of_this_scenarios_links(earlier.data):
-            if key not in self._state.points and revision_of(links[key.link]).number:
+            if key not in self._state.points and revision_of(links[key.link], key.method).number:
                 self._left_out.append(
                     sums := PointSums(key, links[key.link], dependences[key.link])
                 )
@@ -174,7 +175,7 @@ class Store:
             label: {field: spec.value(name) for name, field in scenario.option_fields.items()}
             for label, spec in scenario.methods.items()
         }
-        data = {
+        data: Json = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "label": scenario.label,
@@ -190,10 +191,10 @@ class Store:
             "points": [point.figures() | option_values[point.key.method] for point in points],
             "state": [point.state() for point in points],
         }
-        if not self._resumed:
-            return Result(data)
-        methods = REGISTRY | {spec.method.name: spec.method for spec in scenario.methods.values()}
-        return Result(merge.merged(self._resumed, data, methods))
+        if self._resumed:
+            ours = {spec.method.name: spec.method for spec in scenario.methods.values()}
+            data = merge.merged(self._resumed, data, REGISTRY | ours)
+        return Result(data | {"notes": data["notes"] + _fallback_notes(data["points"])})
 
     def _channel_reading(self) -> Json | None:
         """Its miss is the worst of any frame, on any worker, in this run or an earlier one."""
@@ -225,7 +226,8 @@ class Store:
             f"Points of {point.key.method} are as an earlier release counted them, and since then "
             f"{latest.change}. --redo runs a method's points anew."
             for point in self.all_points()
-            if point.frames and point.revision < (latest := revision_of(point.link)).number
+            if point.frames
+            and point.revision < (latest := revision_of(point.link, point.key.method)).number
         ]
 
     def _shaping_notes(self) -> list[str]:
@@ -244,3 +246,15 @@ class Store:
         return weak_user_notes(
             scenario.channel, [spec.method for spec in scenario.methods.values()]
         )
+
+
+def _fallback_notes(points: list[Json]) -> list[str]:
+    """They cover the stored points that this sweep leaves out, too."""
+    most: dict[str, float] = {}
+    for point in points:
+        most[point["method"]] = max(most.get(point["method"], 0), point["fallback_share"] or 0)
+    return [
+        fallback_note(method, f"up to {share:.0%} of a point's vectors")
+        for method, share in most.items()
+        if share >= SMALL_SHARE
+    ]

@@ -11,7 +11,7 @@ from ...link.revision import revision_of
 from ...link.scoring import Outcome
 from ...signals.ofdm import leakage_db
 from ...signals.spectrum import aclr_db
-from ..fields import SINCE_VERSION_2, SINCE_VERSION_3, Json, Point, ebn0_db
+from ..fields import ORIGINS, SINCE_VERSION_2, SINCE_VERSION_3, Json, Point, ebn0_db
 from ..scenario import PointKey
 from .error_counter import ErrorCounter
 from .histogram import Histogram
@@ -33,7 +33,7 @@ class PointSums:
         self.dependence = dependence
         self._knows_unused_bins = bool(link.fft_size) and link.knows_unused_bins
         self.frames = 0
-        self.revision = revision_of(link).number
+        self.revision = revision_of(link, key.method).number
         self.stopped: str | None = None  # why, once it has
         bits_per_user = link.data_length * link.constellation.bits
         self.bits = ErrorCounter("bit", "ber", link.users, bits_per_user)
@@ -71,9 +71,9 @@ class PointSums:
 
     def _add_means(self, means: dict[str, np.ndarray], count: int) -> None:
         # A result of an earlier format has frames without the later measures, which therefore count
-        # their own: `frames` for those since version 2, and `frames_since_3`.
+        # their own frames. Those since version 2 do that in `frames`.
         means = means | {"rate_squared": means["rate"] ** 2}
-        means |= dict.fromkeys(("frames", "frames_since_3"), np.ones(count))
+        means |= dict.fromkeys(("frames", "frames_since_3", "frames_with_origins"), np.ones(count))
         so_far = [[self._sums.get(name, 0.0)] for name in means]
         # cumsum() adds frame by frame, so that the floats round alike in every run.
         totals = np.hstack([so_far, list(means.values())]).cumsum(axis=1)[:, -1]
@@ -150,13 +150,15 @@ class PointSums:
         means = self._means()
         point |= means if frames else dict.fromkeys(means)
         point["ebn0_db"] = ebn0_db(key.snr_db, link.bits_per_sample)
-        point |= dict.fromkeys([*SINCE_VERSION_2, *SINCE_VERSION_3])
+        point |= dict.fromkeys([*SINCE_VERSION_2, *SINCE_VERSION_3, *ORIGINS])
         for counter in self.decoded:
             together, of_each = counter.figures(frames, self.dependence.variance_factor(frames))
             point |= together
             per_user |= of_each
         if frames and self._sums.get("frames_since_3"):
             point |= self._figures_since_version_3()
+        if frames and self._sums.get("frames_with_origins"):
+            point |= self._origins()
         if frames and self._sums.get("frames"):
             point |= self._figures_since_version_2()
         return point | link.coordinates() | {"per_user": per_user if frames else None}
@@ -191,6 +193,13 @@ class PointSums:
                 used, unused = mean[f"{where}_used"], mean[f"{where}_unused"]
                 figures[f"leakage_{where}_db"] = leakage_db(used, unused)
         return figures
+
+    def _origins(self) -> Point:
+        frames, shaping = self._sums["frames_with_origins"], self._sums.get("shaping")
+        return {
+            "fallback_share": self._sums["fallback"] / frames,
+            "shaping_used": None if shaping is None else shaping / frames,
+        }
 
     def _figures_since_version_3(self) -> Point:
         frames = self._sums["frames_since_3"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...link.settings import AXES
 from ...precoding.method import Method
 from ...precoding.spec import MethodSpec
-from ..fields import Json, Point
+from ..fields import ORIGINS, Json, Point
 from ..scenario import Scenario
 from .result import Result
 
@@ -90,6 +90,7 @@ def merged(earlier: Json, latest: Json, methods: Mapping[str, Method]) -> Json:
         for point, state in zip(data["points"], data["state"], strict=True):
             place = place_of(point)
             known = points.get(place, {}) | point
+            known |= {name: None for name in ORIGINS if name not in known}
             points[place] = with_default_options(known, options, methods)
             states[place] = state
     order = _in_order(list(points))

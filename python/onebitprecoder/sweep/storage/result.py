@@ -125,8 +125,12 @@ class Result:
     def _overview(self) -> tuple[list[str], list[list[str]]]:
         """The headings and the rows of a table."""
         names = ["method", *self.varied()]
-        rows = [[*(str(p[name]) for name in names), *cells.cells_of(p)] for p in self.points]
-        return [*names, *cells.headings(self.is_coded)], rows
+        with_share = cells.shows_fallbacks(self.points)
+        rows = [
+            [*(str(point[name]) for name in names), *cells.cells_of(point, with_share)]
+            for point in self.points
+        ]
+        return [*names, *cells.headings(self.is_coded, with_share)], rows
 
     def _table_rows(self) -> list[Point]:
         return exports.table_rows(self.data, self.shared_settings())

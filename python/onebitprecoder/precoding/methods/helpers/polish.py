@@ -4,12 +4,10 @@ import numpy as np
 
 from ....bindings import native
 from ...problem import Problem
+from .amp_settings import AmpSettings
 
-_FLIPS = 250
+_SEARCH = AmpSettings(flips=250)
 
 
-def polish(
-    problem: Problem, S: np.ndarray, frames: np.ndarray, starts: list[np.ndarray]
-) -> np.ndarray:
-    """Searches on from each of the (T, N) starts, and keeps the best for each vector."""
-    return native.polish(problem, S, frames, starts, _FLIPS)
+def polish(problem: Problem, S: np.ndarray, frames: np.ndarray, X: np.ndarray) -> np.ndarray:
+    return native.polish(problem, S, frames, X, _SEARCH)

@@ -11,29 +11,7 @@ from ....signals import Constellation
 from ....signals.ofdm import OfdmGrid
 from ...method import OptionValues
 from ...problem import Problem
-from .amp_settings import AmpSettings
-
-# By the regions' kind and the phases (8 stands for 16 too). The rows begin as in amp_settings.py.
-_FOR_BUSY_ARRAY = {
-    ("qam", 4): AmpSettings(78, 0.72, 0.22, 0.96, 0.0016, scatter=0.6, least_scatter=0.03),
-    ("qam", 8): AmpSettings(
-        120, 0.78, 0.08, 0.98, 0.0023, scatter=0.3, least_scatter=0.06, user_onsager=0.97
-    ),
-    ("psk", 4): AmpSettings(56, 0.62, 0.3, 1.0, 0.0002, strength=4, user_onsager=0.78),
-    ("psk", 8): AmpSettings(70, 0.75, 0.3, 1.15, 0.0002, strength=1.8, user_onsager=0.78),
-}
-_FOR_ANY_ARRAY = {
-    ("qam", 4): AmpSettings(
-        80, 0.48, 0.6, 1.2, 0.002, scatter=0.7, least_scatter=0.25, user_onsager=0.8
-    ),
-    ("qam", 8): AmpSettings(
-        80, 0.52, 0.55, 1.08, 0.002, scatter=0.7, least_scatter=0.2, user_onsager=0.75
-    ),
-    ("psk", 4): AmpSettings(
-        80, 0.5, 0.44, 1.45, 0.001, strength=3.5, least_scatter=0.9, user_onsager=0.92
-    ),
-    ("psk", 8): AmpSettings(80, 0.7, 0.2, 1.25, 0.0003, strength=0.9, least_scatter=0.05),
-}
+from .amp_settings import AmpSettings, Coupling, preset
 
 
 def check(grid: OfdmGrid | None, options: OptionValues) -> None:
@@ -66,19 +44,22 @@ def _room(constellation: Constellation) -> float:
     return 6 * math.sin(math.pi / max(constellation.order, 4)) ** 2
 
 
-def settings_for(problem: Problem, weight: float, is_busy: bool) -> AmpSettings:
-    constellation = problem.constellation
-    kind = "qam" if constellation.needs_gain else "psk"
-    settings = (_FOR_BUSY_ARRAY if is_busy else _FOR_ANY_ARRAY)[kind, min(problem.phases, 8)]
-    if constellation.needs_gain:  # smaller cells must be hit more closely
-        floor = settings.variance_floor * (16 / constellation.order) ** 0.25
-        settings = settings._replace(variance_floor=floor)
-    # A light weight does little to harden the beliefs, so reinforcement must do more.
-    hardening = settings.last_reinforcement + 0.2 / (1 + weight / 2)
-    antenna_onsager = 0.95 if kind == "qam" else 0.85
-    return settings._replace(
-        shaping=weight, last_reinforcement=hardening, antenna_onsager=antenna_onsager
-    )
+def settings_for(
+    problem: Problem, coupling: Coupling, weight: float
+) -> tuple[AmpSettings, AmpSettings]:
+    """The quick ones, and the careful ones."""
+    quick = preset("shaped", problem, coupling)
+    if problem.constellation.needs_gain:
+        careful = preset("careful shaped", problem, coupling)
+    else:
+        careful = quick._replace(iterations=np.rint(1.5 * quick.iterations))
+
+    def shaped(settings: AmpSettings) -> AmpSettings:
+        # A light weight does little to harden the beliefs, so reinforcement must do more.
+        reinforcement = settings.last_reinforcement + 0.2 / (1 + weight / 2)
+        return settings._replace(shaping=weight, last_reinforcement=reinforcement)
+
+    return shaped(quick), shaped(careful)
 
 
 def backoff_db(problem: Problem, options: OptionValues) -> float:
