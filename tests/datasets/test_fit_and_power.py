@@ -153,6 +153,33 @@ def test_the_mean_power_of_paths_is_that_of_their_response(size, conjugate, ante
     assert (np.linalg.norm(raw) / np.linalg.norm(scaled)) ** 2 == pytest.approx(power, rel=1e-5)
 
 
+def test_a_user_with_a_narrower_band_is_refused_until_the_link_fits_it():
+    truth = truth_of(2, 3)
+    H = truth.response(np.r_[-37:38])
+    H[:, 1, :, :2] = H[:, 1, :, -2:] = 0
+    np.save("h.npy", H)
+    with pytest.raises(ValueError, match="no values on 4 of the link's 74 carriers"):
+        ob.draw_channels(2, fft_size=128, subcarrier_order="rising", **RESPONSE)
+    taps = ob.draw_channels(2, fft_size=128, carriers=70, subcarrier_order="rising", **RESPONSE)
+    found = np.moveaxis(np.fft.fft(taps, 128, 1)[:, np.r_[-35:36]], 1, 3)
+    assert np.mean((abs(found) - abs(truth.response(np.r_[-35:36]))) ** 2) < 0.01
+
+
+def test_an_echo_so_late_that_it_passes_for_an_early_one_gets_a_warning(caplog):
+    np.savez("p.npz", a=truth_of(1, 1, paths=2).gains, tau=np.array([0, 56e-6]))
+    link = {"channel": "p.npz", "axes": "frame,user,antenna,path", "fft_size": 64}
+    ob.draw_channels(1, sample_rate=1e6, **link)
+    assert "a late echo for an early one" in caplog.text
+
+
+def test_paths_in_time_that_pass_for_a_response_get_a_warning(caplog):
+    rng = np.random.default_rng(0)
+    turns = np.exp(2j * np.pi * rng.uniform(-0.02, 0.02, (4, 4, 1, 1, 1, 3, 1)) * np.arange(64))
+    np.save("a.npy", gaussian(rng, 4, 4, 1, 1, 16, 3, 1) * turns)
+    ob.draw_channels(1, channel="a.npy", users=4, antennas=16, fft_size=64)
+    assert "path 3, frame 64" in caplog.text
+
+
 def test_a_fade_at_dc_that_passes_for_a_seam_gets_a_warning(caplog):
     rays = np.exp(-2j * np.pi * np.r_[-28:0, 1:29][:, None] * [0.3, 0.8] / 64) @ [1, -0.99]
     np.save("h.npy", gaussian(np.random.default_rng(0), 4, 2, 16, 1) * rays)

@@ -154,8 +154,9 @@ def _with_others(name: str, given: settings.Values, first: _Way) -> Iterator[_Wa
     if "fft_size" in first.values and "fft_size" not in given:
         flat = _as_flat(given) | {"axes": file.layout.axes}
         yield _Way(_opened(name, flat), flat)
-    for layout in (*file.verdict.alternatives[:3], *file.verdict.for_ofdm[:2]):
-        yield from _ways_that_run(name, given | {"axes": layout.axes})
+    layouts = (*file.verdict.alternatives[:3], *file.verdict.for_ofdm[:2])
+    for axes in dict.fromkeys(layout.axes for layout in layouts):
+        yield from _ways_that_run(name, given | {"axes": axes})
 
 
 def _commands(name: str, given: settings.Values, ways: Iterator[_Way]) -> Json:

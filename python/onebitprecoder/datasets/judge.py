@@ -115,7 +115,10 @@ class _Case:
 
     def _is_worth_naming(self, other: Layout, chosen: Layout) -> bool:
         if self._clues.roles_by_tool:
-            return self._weight(other) > self._weight(chosen) - CLEAR
+            # Paths that turn with time are as smooth as a response, so only a name tells which.
+            is_unnamed_response = chosen.echoes == "subcarrier" and not self._clues.variable
+            may_be_paths = is_unnamed_response and other.echoes == "path"
+            return may_be_paths or self._weight(other) > self._weight(chosen) - CLEAR
         # Frames can always be taken for equal taps, which a flat link has no reason to expect.
         return (
             bool(self._clues.fft_size or chosen.echoes)

@@ -16,7 +16,8 @@ from .settings import Band
 from .tools import SIONNA_AXES, SIONNA_DELAY_AXES
 
 _DELAYS_NAME = re.compile(r"(tau|delay|toa)s?(_(s|sec|l)|_?\d+)?(\{i\})?$", re.IGNORECASE)
-_LEAST_SPREAD = 1e-3  # in samples. A rate in MHz or kHz gives less, and a real link seldom does
+_LEAST_SPREAD = 1e-3  # in samples. A rate in MHz gives less, and a real link seldom does
+_HARMLESS_DELAY = 0.1  # in samples; light crosses most arrays sooner
 SOME_SAMPLE_RATE = 15.36e6  # for advice, until the user names one
 
 
@@ -61,7 +62,7 @@ class DelayedPaths:
         if "path" not in gains.roles or gains.size("subcarrier") * gains.size("tap") > 1:
             raise ValueError(
                 "--delays needs an axis named path, and none of subcarriers or taps; it is read "
-                f"as {gains.describe()}"
+                f"as {gains.describe()}. --axes names them"
             )
         if delays.is_complex:
             raise ValueError("--delays must name real numbers, in seconds")
@@ -74,7 +75,8 @@ class DelayedPaths:
         self._sample_rate = sample_rate
         self.are_shared_by_users = "user" not in roles and gains.users > 1
         # In entries, for the mean power: each pair of delays takes about eight.
-        own_delays = gains.antennas if "antenna" in roles else 1
+        [first_delays] = self._delays.read_paths(0, 0, 0)
+        own_delays = 1 if self._are_alike_at_antennas(first_delays.real) else gains.antennas
         self.work_per_user = gains.size("path") ** 2 * (8 * own_delays + gains.antennas // 8)
         self.work_per_user += 2 * gains.size("path") * gains.antennas
         self._cycles_per_second = fft.fftfreq(size, 1 / sample_rate)[:, None] * (
@@ -98,8 +100,8 @@ class DelayedPaths:
         """
         [gains], [delays] = (x.block(index).read_paths(0, 0) for x in (self._gains, self._delays))
         delays = np.where(gains != 0, delays.real, 0)
-        if (delays == delays[:, :1]).all():
-            delays = delays[:, :1]
+        if self._are_alike_at_antennas(delays):
+            delays = delays.mean(axis=1, keepdims=True)
         gaps = 2 * np.pi * (delays[..., :, None] - delays[..., None, :])
         spacing, middle = self._cycles_per_second[1, 0], self._cycles_per_second.mean()
         overlaps = diric(gaps * spacing, self.bin_count) * np.exp(-1j * gaps * middle)
@@ -108,6 +110,10 @@ class DelayedPaths:
         else:
             mixed = (gains[..., None, :] @ overlaps)[..., 0, :]
         return np.sqrt(abs(np.sum(mixed * gains.conj(), axis=-1)))
+
+    def _are_alike_at_antennas(self, delays: np.ndarray) -> bool:
+        """For (users, antennas, paths): whether their differences hardly change the mean power."""
+        return bool((np.ptp(delays, axis=1) * self._sample_rate <= _HARMLESS_DELAY).all())
 
     def _responses(self, gains: np.ndarray, delays: np.ndarray) -> np.ndarray:
         delays = np.where(gains != 0, delays.real, 0)  # a path that does not exist has any delay
@@ -120,26 +126,32 @@ class DelayedPaths:
             np.concatenate([x.read_paths(frame, 0, user)[0] for user in users])
             for x in (self._gains, self._delays)
         )
-        by_user = [tau.real[a != 0] for a, tau in zip(gains, delays, strict=True) if a.any()]
-        samples, texts = max(map(np.ptp, by_user), default=0) * self._sample_rate, []
-        if 0 < samples < _LEAST_SPREAD or samples > self.bin_count:
+        texts = []
+        spread = self._widest_spread(delays.real, gains != 0)
+        is_strong = abs(gains) > 0.1 * abs(gains).max(axis=(1, 2), keepdims=True)
+        if 0 < spread < _LEAST_SPREAD or spread > self.bin_count:
             texts.append(
-                f"its paths spread over {samples:.2g} samples. Check the units: delays are in "
+                f"its paths spread over {spread:.2g} samples. Check the units: delays are in "
                 "seconds, and --sample-rate in Hz"
             )
-        delays = np.where(gains != 0, delays.real, np.nan)
-        are_in_order = not (np.diff(delays) < 0).any()
-        for roles in self._rival_roles:
-            has_same_paths = roles.index("path") == self._roles.index("path")
-            frees_antennas = "antenna" in self._roles and "antenna" not in roles
-            if frees_antennas if has_same_paths else not are_in_order:
-                texts.append(
-                    f"its delays are taken along {','.join(self._roles)}, in the order of the "
-                    f"paths' axes, but their shape also fits {','.join(roles)}. To be sure, save "
-                    "them with as many axes as the paths, of size 1 where they are shared"
-                )
-                break
+        elif (of_strong := self._widest_spread(delays.real, is_strong)) > self.bin_count / 2:
+            texts.append(
+                f"its strong paths spread over {of_strong:.0f} samples, which is over half of "
+                "fft_size. The fit may take a late echo for an early one, and so leave out its "
+                "interference with the next OFDM symbol"
+            )
+        if self._rival_roles:
+            texts.append(
+                f"its delays are taken along {','.join(self._roles)}, in the order of the paths' "
+                f"axes, but their shape also fits {','.join(self._rival_roles[0])}. To be sure, "
+                "save them with as many axes as the paths, of size 1 where they are shared"
+            )
         return texts
+
+    def _widest_spread(self, delays: np.ndarray, counts: np.ndarray) -> float:
+        """In samples, of any user's paths that count. Both arrays are (users, antennas, paths)."""
+        by_user = [tau[flags] for tau, flags in zip(delays, counts, strict=True) if flags.any()]
+        return max(map(np.ptp, by_user), default=0) * self._sample_rate
 
     def _check_spread(self, gains: np.ndarray, delays: np.ndarray) -> None:
         strong = delays[abs(gains) > 0.1 * abs(gains).max()]
@@ -170,8 +182,9 @@ def _roles_in_other_orders(
         for other in itertools.permutations(range(len(shape)), len(axes))
         if other != axes and [shape[axis] for axis in other] == [shape[axis] for axis in axes]
     )
-    has_paths = bool(gains.long_axes("path"))
-    return [roles for roles in rivals if has_paths and "path" in roles]
+    # Antennas seldom have delays of their own, so that rival is none.
+    is_by_antenna = any(gains.roles[axis] == "antenna" for axis in axes)
+    return [x for x in rivals if "path" in x and (is_by_antenna or "antenna" not in x)]
 
 
 def _spread_like(delays: StoredArray, gains: Layout, axes: tuple[int, ...]) -> StoredArray:

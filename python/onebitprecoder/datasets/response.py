@@ -11,7 +11,7 @@ from .frame_reader import FrameReader, evenly_spaced
 from .guards import measured_subcarriers
 from .settings import SUBCARRIER_ORDERS, Band
 from .subcarrier_order import unknown_order_warning
-from .subcarriers import MOST_IN_GAPS, Subcarriers, gaps_on_carriers, warning_of_jumps
+from .subcarriers import Subcarriers, gaps_on_carriers, warning_of_jumps
 from .wideband import FAIR_MISS, MOST_MISS, best_fit
 
 _FITTED_FRAMES = 24
@@ -95,11 +95,11 @@ class FittedResponse:
         """Zeros stand for what was not measured, and the taps would make a real null of them."""
         has_value = H[self.fit.measured][self.fit.is_used].any(axis=2)
         missing = np.where(H.any(axis=(0, 2)), (~has_value).sum(axis=0), 0)
-        if missing.max() > max(MOST_IN_GAPS * len(has_value), 1):
+        if missing.max() > 1:  # one may be a true null
             raise ValueError(
                 f"in {where}, a user has no values on {missing.max()} of the link's "
-                f"{len(has_value)} carriers. Leave that user out with --user-indices, or name the "
-                "subcarriers that all users and frames have with --subcarrier"
+                f"{len(has_value)} carriers. Use fewer --carriers, or leave that user out with "
+                "--user-indices, or name the subcarriers that all have with --subcarrier"
             )
 
     def check(self, miss: float, where: str) -> None:

@@ -11,7 +11,7 @@ from .settings import SUBCARRIER_ORDERS, Band
 from .subcarrier_order import IN_WORDS, doubt_of_order, order_by_evidence
 
 _LEAST_JUMP = 0.1  # in radians
-MOST_IN_GAPS = 0.15  # of the link's carriers
+_MOST_IN_GAPS = 0.15  # of the link's carriers
 
 
 class Placement(NamedTuple):
@@ -84,7 +84,7 @@ def gaps_on_carriers(placement: Placement, measured: np.ndarray, band: Band) -> 
         return None
     is_inside = known.min() - 1 <= missing.min() and missing.max() <= known.max() + 1
     problem = f"it has no values on {len(missing)} of the link's {carriers} carriers"
-    if is_inside and len(missing) <= max(MOST_IN_GAPS * carriers, 1):
+    if is_inside and len(missing) <= max(_MOST_IN_GAPS * carriers, 1):
         return f"{problem}, so those are filled in from their neighbours"
     first, last = np.flatnonzero(measured)[[0, -1]].tolist()
     raise ValueError(

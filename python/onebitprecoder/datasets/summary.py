@@ -8,11 +8,20 @@ from ..logs import log
 from .channel_file import ChannelFile
 from .settings import NORMALIZATIONS
 
+_SMALL_UNCERTAINTY_DB = 0.1
+
 
 def announce(file: ChannelFile, users: int) -> None:
     """Each text comes once in a process for each file, and again if the file has changed."""
     for warning in file.warnings():
         _log_once(file.files, f"{file.path.name}: warning: {warning}")
+    if file.normalize == "mean" and file.power.uncertainty_db > _SMALL_UNCERTAINTY_DB:
+        _log_once(
+            file.files,
+            f"{file.path.name}: warning: only a part was read for its mean power, which a few "
+            "strong positions rule. The true one may be higher than its uncertainty says, which "
+            "would shift the SNR; --normalize none or frame does without it",
+        )
     _log_once(
         file.files, f"{file.path.name}: {_summary(file, draws_users=users < file.reader.users)}"
     )
