@@ -12,6 +12,7 @@ from .runtime.tags import Tags
 
 _UNIX_TIMES = 1e9  # a start time from here on is a date, and an earlier one is not
 _DIGITS = 12  # of a time in seconds. Beyond them lies the rounding of the arguments
+_LEAST_LEAD = 0.001  # seconds: with a max_lead of 0, each burst is late by a sleep's overshoot
 _LONGEST_SLEEP = 0.02  # seconds, so that stop() and lock() get their turn
 
 
@@ -113,7 +114,7 @@ class burst_timer(Block):
         has_unsent_items = self._step_offset > self.nitems_written(0)  # those must go out first
         if to_wait > 0 and not has_unsent_items:
             time.sleep(min(to_wait, _LONGEST_SLEEP))
-        if to_wait < -self._max_lead - _LONGEST_SLEEP and not self._has_warned_of_lateness:
+        if to_wait < -max(self._max_lead, _LEAST_LEAD) and not self._has_warned_of_lateness:
             self._has_warned_of_lateness = True
             log.warning(
                 f"{self.alias()}: a burst passes {-to_wait - self._max_lead:.3g} s after its time, "

@@ -59,7 +59,7 @@ class scrambler(Block):
 
     def started(self) -> None:
         self._upstream = UpstreamFrames(self._frame_length)
-        self._has_warned_of_short_frame = False
+        self._has_warned_of_short_frame = self._has_warned_of_timed_bursts = False
         self._begin_packet(0)
 
     def _begin_packet(self, length: int) -> None:
@@ -71,6 +71,8 @@ class scrambler(Block):
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
         items = inputs[0] if self._is_soft else label_prefix(inputs[0], 2**self._width)
         length = 0 if _is_outside_senders_packets(tags) else _whole_number(tags, self._length_key)
+        if length % self._frame_length and "tx_time" in tags and not _markers(tags):
+            self._warn_of_timed_bursts()
         if length or BURST_START in tags or REWIND in tags:
             self._begin_packet(length)
         if BURST_END in tags and self._length_key:
@@ -78,7 +80,7 @@ class scrambler(Block):
         receivers_frame = (
             received_frame_in(tags[FRAME_SIZE][0].value) if FRAME_SIZE in tags else None
         )
-        if receivers_frame and not (_markers(tags) or self._left_in_packet):
+        if receivers_frame and not _markers(tags):
             self._upstream.warn_if_it_cannot_follow(receivers_frame, self._warn)
         if receivers_frame and self._upstream.begins_frame(
             self.position, self._into_frame, receivers_frame, self._warn
@@ -92,6 +94,14 @@ class scrambler(Block):
         elif self._left_in_packet:
             self._left_in_packet -= len(items)
         return len(items)
+
+    def _warn_of_timed_bursts(self) -> None:
+        if not self._has_warned_of_timed_bursts:
+            self._has_warned_of_timed_bursts = True
+            self._warn(
+                "the sequences begin again with each timed burst. If those were cut behind the "
+                'other scrambler, as by burst_timer, the data are wrong; then set length_key=""'
+            )
 
     def _begin_with_receivers_frame(self) -> None:
         if self._into_frame and not self._has_warned_of_short_frame:

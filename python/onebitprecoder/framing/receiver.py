@@ -144,7 +144,7 @@ class Receiver(Framing):
             )
         self._trust.note_start(tags)
         super()._read_tags(tags)
-        if self._each_frame and self._has_begun and self._awaited_keys and self.length_key in tags:
+        if self._each_frame and self._awaited_keys and self.length_key in tags:
             self.converter.warn(
                 f"the burst at item {self.position} has no {self._start_key} tag, so it is dropped"
             )

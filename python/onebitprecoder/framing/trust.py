@@ -40,7 +40,10 @@ class Trust:
         """After a delay of whole frames, only the packets show that the markers are misplaced."""
         marker = marker_among(tags.get(self._marker_key, ()))
         lengths = {tag.value for tag in tags.get(self._length_key, ())}
-        return bool(marker) and len(lengths) > (0 if marker and marker.is_inside_packet else 1)
+        if not marker:
+            return False
+        senders_lengths = 0 if marker.is_inside_packet else 1  # at most
+        return len(lengths) > senders_lengths
 
     def weigh(self, tags: ItemTags, is_frame_due: bool) -> None:
         """Takes the next item's tags. `is_frame_due` says if a frame would begin there anyway."""
