@@ -181,6 +181,13 @@ def test_a_header_in_each_ofdm_symbol_is_not_taken_for_pilots():
     assert "scrambler" in text
 
 
+def test_one_ofdm_symbol_of_zeros_is_noticed_among_many():
+    S = symbols("random", 4, 40 * 76)[:, :4].reshape(40, 76, 4)
+    S[25] = constellation_of(4).points[0]
+    _, [text] = failures(ob.precode_ofdm, TAPS[:, :4, :32], S, 76, 128, 4, method="amp")
+    assert "scrambler" in text
+
+
 def test_one_lost_ofdm_symbol_among_many_is_noticed(monkeypatch):
     amp, calls = REGISTRY["amp"], []
 

@@ -330,6 +330,15 @@ def test_an_offset_beyond_max_cfo_that_loses_frames_gets_a_warning(cfo, caplog):
     assert ("seems to be 0.0015 cycles" in caplog.text) == (cfo > 5e-4) == bool(caplog.text)
 
 
+@pytest.mark.parametrize("fault", ["none", "early", "silence", "dc"])
+def test_pilots_that_are_not_there_get_a_warning(fault, caplog):
+    y = np.tile(frame_of(4, 100, 1, 20, 0)[0], (10, 1))
+    noise = 0.2 * gaussian(np.random.default_rng(0), *y.shape)
+    y = {"none": y, "early": np.roll(y, 1), "silence": 0 * y, "dc": 1 + noise}[fault]
+    received(y, 4, 5e-4, length=100)
+    assert ("pilots do not fit" in caplog.text) == (fault != "none")
+
+
 def test_two_clean_pilots_are_enough_without_an_offset():
     for seed in range(10):
         y, _ = frame_of(4, 100, 4, 12, 0)

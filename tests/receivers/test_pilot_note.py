@@ -95,7 +95,7 @@ def test_pilots_that_the_method_gets_wrong_get_a_note():
     link = LinkSettings.parse(order="64qam", users=16, pilots=8)
     H = ob.draw_channels(6, users=16)
     S = np.stack([ob.downlink_pilots(user, "64qam") for user in range(16)], axis=1)
-    method = "amp-tabu:effort=fast"
+    method = "amp-tabu:effort=fast:iterations=7"
     data = link.constellation.points[np.random.default_rng(0).integers(64, size=(12, 16))]
     with pytest.warns(UserWarning, match="likely the pilots"):
         X = ob.precode(H, np.tile(np.r_[S, data], (6, 1, 1)), "64qam", method)[:, : len(S)]

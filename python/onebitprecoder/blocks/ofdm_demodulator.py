@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..framing import Frame
 from ..framing.frames import CODEWORD_START, FRAME_START
+from ..receivers.fit_watch import FitWatch
 from ..receivers.ofdm import OfdmReceiver, check_offset, describe_symbols
 from ..signals import constellation_of
 from ..signals.ofdm import OfdmGrid
@@ -54,9 +55,10 @@ class ofdm_demodulator(Deframer):
         if plan.pilots:
             max_cfo = 0.1 / grid.size if max_cfo is None else checks.cfo("max_cfo", max_cfo)
             check_offset(grid, max_cfo)
-            first_user = checks.whole("first_user", first_user, 0, 2**20)
+            first_user = checks.first_user(first_user)
             numbers = range(first_user, first_user + port.width)
             self._receiver = OfdmReceiver(constellation, plan, numbers, max_cfo)
+            self._fit_watch = FitWatch(numbers)
         super().__init__(
             port,
             port,
@@ -75,6 +77,8 @@ class ofdm_demodulator(Deframer):
         count, _, users = frames.shape
         if self._receiver:
             reception = self._receiver.receive(frames)
+            if warning := self._fit_watch.look_at(frames, reception.variance):
+                self.warn(warning)
             return Unframed(reception.symbols, tags_for_slicers(reception.variance))
         return Unframed(self._grid.demodulate(frames).reshape(count, -1, users), [])
 

@@ -8,6 +8,7 @@ from .. import checks
 from ..framing import Frame
 from ..framing.frames import FRAME_START
 from ..receivers import DEFAULT_PILOTS, estimate
+from ..receivers.fit_watch import FitWatch, likeness_to_pilots
 from ..receivers.flat import derotated_data
 from ..receivers.offset_watch import OffsetWatch
 from ..receivers.pilots import PilotFrames, check_offset_can_be_told
@@ -50,7 +51,7 @@ class pilot_receiver(Deframer):
         length_key: str = "packet_len",
     ) -> None:
         port = complex_port(checks.users(users))
-        first_user = checks.whole("first_user", first_user, 0, 2**20)
+        first_user = checks.first_user(first_user)
         self._frames = PilotFrames.checked(
             constellation_of(order, modulation), frame_length, pilots
         )
@@ -58,6 +59,7 @@ class pilot_receiver(Deframer):
         self._max_cfo = checks.cfo("max_cfo", max_cfo)
         check_offset_can_be_told(self._frames.constellation, pilots, self._max_cfo)
         self.pilots = self._frames.pilot_vectors(range(first_user, first_user + port.width))
+        self._fit_watch = FitWatch(range(first_user, first_user + port.width))
         self._offset_watch = OffsetWatch(self._frames.constellation, self.pilots, self._max_cfo)
         super().__init__(
             port,
@@ -89,6 +91,11 @@ class pilot_receiver(Deframer):
             return Unframed(frames[:, :0], [])
         found = estimate(self._frames.constellation, frames, self.pilots, self._max_cfo)
         if frames.shape[1] == self.frame_size and (warning := self._offset_watch.look_at(frames)):
+            self.warn(warning)
+        count = len(self.pilots)
+        at_pilots = frames[:, :count] * found.derotation(np.arange(count))
+        likeness = likeness_to_pilots(at_pilots, self.pilots)
+        if warning := self._fit_watch.look_at(frames, found.relative_noise, likeness):
             self.warn(warning)
         [data] = derotated_data(found, len(self.pilots), frames)
         return Unframed(found.scaled(data), tags_for_slicers(found.relative_noise))

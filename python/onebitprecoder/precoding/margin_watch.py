@@ -38,13 +38,32 @@ class MarginWatch:
             return None
         sample, self._sample = self._sample, []
         precoder, self._symbols_in_sample = sent.transmitter.precoder, 0
-        S = np.concatenate([each.symbols for each in sample])
-        is_random = looks_random(precoder.constellation, without_pilot_carriers(precoder, S))
+        patterned = _with_patterns(precoder, sample)
+        is_random = not patterned
         # Controls take time. So does the look itself, beside a method that is not iterative.
         is_costly = not is_random or not precoder.method.iterative
         if is_costly:
             self._symbols_to_skip = _BETWEEN_SAMPLES
-        return None if is_random else _fault_of(sample)
+        return None if is_random else _fault_of(patterned)
+
+
+def _with_patterns(precoder: Precoder, sample: list[Sent]) -> list[Sent]:
+    """The whole sample if it does not look random, or else those OFDM symbols that do not.
+
+    The harm is done symbol by symbol, and one bad symbol does not show among many good ones.
+    """
+    S = without_pilot_carriers(precoder, np.concatenate([each.symbols for each in sample]))
+    if not looks_random(precoder.constellation, S):
+        return sample
+    if not precoder.grid or len(S) == precoder.carriers:
+        return []
+    symbols = iter(np.split(S, len(S) // precoder.carriers))
+    patterned = []
+    for sent in sample:
+        for start in range(0, len(sent.symbols), precoder.carriers):
+            if not looks_random(precoder.constellation, next(symbols)):
+                patterned.append(sent.rows(slice(start, start + precoder.carriers)))
+    return patterned
 
 
 def _is_watched(precoder: Precoder) -> bool:
@@ -66,7 +85,10 @@ def _fault_of(sample: list[Sent]) -> str | None:
     rate, control_rate = np.concatenate(error_rates).mean(), np.concatenate(control_rates).mean()
     if not rate > max(_LEAST_ERROR_RATE, _LEAST_RATIO * control_rate):
         return None
+    constellation = sample[0].transmitter.precoder.constellation
+    has_hard_pilots = constellation.needs_gain and constellation.order > 16
     return (
         f"its margins are small. In noise that takes about {control_rate:.1e} of random symbols "
         f"out of their regions, about {rate:.1e} of these would arrive wrong. {SCRAMBLE_ADVICE}"
+        + (" Pilots can do this too, as they are harder to precode." if has_hard_pilots else "")
     )

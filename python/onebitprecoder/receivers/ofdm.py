@@ -51,7 +51,7 @@ def ofdm_layout(plan: CarrierPlan, max_cfo: float) -> FrameLayout:
     grid, numbers = plan.grid, carrier_numbers(plan.grid)
     of_pilots, of_data = numbers[plan.pilot_places], numbers[plan.data_places]
     outwards = np.argsort(abs(of_data - of_pilots.mean()), kind="stable")
-    slope_per_delay = -2 * np.pi / grid.size
+    slope_per_delay = -2 * np.pi / grid.size  # negative, so the latest delay has the least slope
     return FrameLayout(
         positions=np.concatenate([of_pilots, of_data[outwards]]),
         pilots=plan.pilots,
@@ -129,7 +129,7 @@ def receive_ofdm(
     if samples.ndim != 2 or not samples.size or len(samples) % length:
         raise ValueError(f"samples must have shape (T x {length}, users), got {samples.shape}")
     check_offset(plan.grid, checks.cfo("max_cfo", max_cfo))
-    first_user = checks.whole("first_user", first_user, 0, 2**20)
+    first_user = checks.first_user(first_user)
     users = range(first_user, first_user + samples.shape[1])
     receiver = OfdmReceiver(constellation_of(order, modulation), plan, users, max_cfo)
     return receiver.receive(samples.reshape(-1, length, len(users)))

@@ -38,7 +38,7 @@ class OffsetWatch:
             if len(self._offsets) == _IN_A_ROW and len(beyond):
                 self._is_done = True
                 return (
-                    f"the carrier offset seems to be {beyond.max():.2g} cycles per item, and "
+                    f"the carrier offset seems to be {beyond.max():.2g} cycles per symbol, and "
                     f"max_cfo is {max_cfo:g}. Frames may be lost; raise max_cfo"
                 )
         return None

@@ -25,7 +25,7 @@ _MOST_TONES = 4  # that are subtracted from one OFDM symbol
 def without_outliers(
     frames: np.ndarray, positions: np.ndarray, pilots: np.ndarray, is_ofdm: bool, most_slope: float
 ) -> np.ndarray:
-    """For (F, T, K) samples and (P, K) pilots. It changes no array that it is given.
+    """For (F, T, K) samples and (P, K) pilots. With no outliers, it returns `frames` itself.
 
     `positions` has the symbols' times or carriers, the pilots' first. `most_slope` is the flat
     link's largest offset, in radians per symbol.
