@@ -58,6 +58,27 @@ def test_a_counter_and_random_numbers_are_no_change():
         run(restless, frames=5)
 
 
+def test_redo_keeps_the_points_that_it_does_not_run(tmp_path):
+    link, path = {"antennas": 16, "users": 2}, tmp_path / "r.json"
+    sweep.run(sweep.Scenario(method="c2po:rho=1.1/1.4", snr="0,5", frames=3, **link), path)
+    fewer = sweep.Scenario(method="c2po:rho=1.1", snr=5, frames=2, **link)
+    assert [p["frames"] for p in sweep.run(fewer, path, redo="c2po").points] == [3, 2, 3, 3]
+
+
+def test_a_changed_function_cannot_be_redone_in_part(tmp_path):
+    def run(sign, snr, **more):
+        def mine(H, S):
+            return sign * S @ H.conj()
+
+        scenario = sweep.Scenario(method=mine, snr=snr, frames=1, antennas=16, users=2)
+        return sweep.run(scenario, tmp_path / "r.json", **more).points
+
+    run(1, "0,5")
+    with pytest.raises(ValueError, match="must then name all its stored SNRs"):
+        run(-1, 5, redo="mine")
+    assert [point["ber"] > 0.4 for point in run(-1, "0,5", redo="mine")] == [True, True]
+
+
 def test_redo_on_the_command_line(tmp_path):
     text = "import numpy as np\ndef f(H, S):\n    return S @ H.conj() * TURN\n"
     line = "sweep --method zf,mine.py:f --antennas 16 --users 2 --snr 8 --frames 2 --out r.json"

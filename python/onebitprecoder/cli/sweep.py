@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--redo",
         action=flags.Listed,
         metavar="METHOD",
-        help="run this method's points in --out anew, and keep the others",
+        help="run this method's points of this sweep anew, and keep all others in --out",
     )
     add("--export", action="append", default=[], metavar="FILE", help="also write .csv or .mat")
     flags.add_common(parser, threads=None, scheduler=None, json=False)

@@ -40,8 +40,8 @@ def check_earlier_counts(scenario: Scenario, points: Iterable[PointSums]) -> Non
         raise ValueError(
             f"an earlier release counted the stored points of {names}, and since then "
             f"{_revision(differing[0]).change}, so new frames cannot be added to them. "
-            f'--redo {names} (in Python, redo="{names}") drops all their stored points, and runs '
-            "those that this sweep names"
+            f'--redo {names} (in Python, redo="{names}") runs them anew, if the sweep names all '
+            "the SNRs of their stored curves"
         )
     for curve in curves.values():
         for point in curve:
@@ -59,7 +59,7 @@ def check_same_reading(stored: Result, scenario: Scenario) -> None:
         raise ValueError(
             f"the stored points read the channel file as {was}, and it is now read as {today}, so "
             f'new frames cannot be added to them. --redo {names} (in Python, redo="{names}") runs '
-            "them again"
+            "them anew, if the sweep names all their stored SNRs and options"
         )
 
 

@@ -27,8 +27,8 @@ class ChangedCode(ValueError):
     def __init__(self, name: str) -> None:
         super().__init__(
             f"the code of {name} has changed since its points were stored. --redo {name} "
-            f'(in Python, redo="{name}") runs them anew and keeps the other methods; '
-            "rename it to keep both"
+            f'(in Python, redo="{name}") runs them anew and keeps the other methods. The sweep '
+            "must then name all its stored SNRs and options. Rename it to keep both"
         )
 
 

@@ -58,7 +58,7 @@ def run(
         progress: called twice a second with the sweep's state and a guess of the seconds left. In a
             notebook, the default shows a progress bar.
         reuse: another result. The frames of the points that it shares are not run again.
-        redo: a method, or a list. Its stored points are dropped and run anew; the others stay.
+        redo: a method, or a list. Its points in this sweep are run anew; all others stay.
     """
     if not isinstance(scenario, Scenario):
         raise TypeError(f"scenario must be a Scenario, got {checks.brief(scenario)}")

@@ -46,7 +46,7 @@ class Store:
     def __init__(
         self, state: SweepState, path: str | os.PathLike[str] | None, redo: Collection[str] = ()
     ) -> None:
-        """`redo` has the names or labels of the methods whose stored points are dropped."""
+        """`redo` has the names or labels of the methods whose points are run anew."""
         self._redo = redo
         self._fit_miss = 0.0
         self._state = state
@@ -106,9 +106,14 @@ class Store:
         self._restore(other)
 
     def _without_redone(self, result: Result) -> Result:
-        labels = {point["method"] for point in result.points}
-        redone = {x for x in labels if x in self._redo or merge.method_name(x) in self._redo}
-        return Result(merge.without_methods(result.data, redone)) if redone else result
+        """Only the points that this sweep runs again are dropped."""
+        scenario = self._state.scenario
+        redone = {
+            merge.Place(tuple(scenario.links[link].coordinates().values()), method, snr_db)
+            for link, method, snr_db in self._state.points
+            if method in self._redo or merge.method_name(method) in self._redo
+        }
+        return Result(merge.without_points(result.data, redone)) if redone else result
 
     def _restore(self, other: Result) -> None:
         for key, state in self._of_this_scenarios_links(other.data):
@@ -224,7 +229,7 @@ class Store:
     def _revision_notes(self) -> list[str]:
         return [
             f"Points of {point.key.method} are as an earlier release counted them, and since then "
-            f"{latest.change}. --redo runs a method's points anew."
+            f"{latest.change}. --redo runs anew those that the sweep names."
             for point in self.all_points()
             if point.frames
             and point.revision < (latest := revision_of(point.link, point.key.method)).number

@@ -52,10 +52,11 @@ def method_name(label: str) -> str:
     return label.partition(":")[0]
 
 
-def without_methods(data: Json, labels: Collection[str]) -> Json:
-    """The data of a result, without the points of these methods."""
-    kept = [i for i, point in enumerate(data["points"]) if point["method"] not in labels]
-    methods = [label for label in data["scenario"]["method"] if label not in labels]
+def without_points(data: Json, places: Collection[Place]) -> Json:
+    """The data of a result without these points, and without any method that has no others."""
+    kept = [i for i, point in enumerate(data["points"]) if place_of(point) not in places]
+    labels = {data["points"][i]["method"] for i in kept}
+    methods = [label for label in data["scenario"]["method"] if label in labels]
     names = set(map(method_name, methods))
     return data | {
         "scenario": data["scenario"] | {"method": methods},
