@@ -198,6 +198,13 @@ def test_a_channel_that_changes_inside_a_frame_of_pilots_gets_a_warning(caplog):
     assert "Put channel_source behind pilot_inserter" in caplog.text
 
 
+@pytest.mark.parametrize("has_length", [False, True])
+def test_burst_timer_says_that_it_drops_bursts_with_no_length(has_length, caplog):
+    tags = [tag(0, "tx_sob", pmt.PMT_T), *[tag(0, "packet_len", pmt.from_long(20))] * has_length]
+    Rig(ob.burst_timer(1, 20), np.ones((20, 1), complex), tags).go()
+    assert ("it drops the tx_sob" in caplog.text) != has_length
+
+
 def test_lengths_that_differ_between_the_users_are_an_error():
     tags = [tag(5, "packet_len", pmt.from_long(length)) for length in (50, 150)]
     rig = Rig(ob.pilot_inserter(2, 4), np.ones((155, 2), complex), tags)

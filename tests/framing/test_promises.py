@@ -483,6 +483,20 @@ def test_a_detector_that_is_not_waited_for_still_overrules_the_markers(delay, gi
     assert any("do not lie where" in text for text in receiver.warnings)
 
 
+@pytest.mark.parametrize("delay", [0, 3])
+def test_the_lengths_of_a_burst_timer_do_not_mislead_a_receiver_with_a_detector(delay):
+    labels = data(0, [96, 96], False, as_packets=not delay)
+    stream = sent(labels, "pilots", False)
+    tags = [tag for tag in stream.tags if tag[1] == "frame_start"]
+    tags += [(item + delay, "found", pmt.PMT_T) for item, *_ in tags]
+    for item in range(0, 240, 100 if delay else 60):
+        tags += [(item, "tx_time", pmt.PMT_T), (item, "packet_len", 100 if delay else 60)]
+    receiver = Driven("pilot_receiver", start_key="found", wait=True)
+    heard = receiver(Stream(np.r_[0 * stream.items[:delay], stream.items], tags))
+    assert heard.at("packet_len") == labels.at("packet_len")
+    assert np.allclose(heard.items, POINTS[labels.items], atol=0.01)
+
+
 def test_a_marker_that_a_delay_has_left_behind_still_shows_a_mismatch_of_settings():
     stream = sent(data(0, [24, 24], False), "pilots", False)
     delayed = Stream(np.r_[stream.items[:5], stream.items], [*stream.tags, (5, "found", pmt.PMT_T)])

@@ -30,7 +30,7 @@ class burst_timer(Block):
     """
 
     takes_turns = False  # it may wait
-    _has_warned_of_lateness = _has_ended = False
+    _has_warned_of_lateness = _has_warned_of_bursts = _has_ended = False
 
     def __init__(
         self,
@@ -102,6 +102,13 @@ class burst_timer(Block):
                 pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(float(fraction))),
             )
             self.tag(self._length_key, pmt.from_long(self._length))
+        if "tx_sob" in tags and self._length_key not in tags and not self._has_warned_of_bursts:
+            self._has_warned_of_bursts = True
+            log.warning(
+                f"{self.alias()}: it drops the tx_sob and tx_eob tags that come in, so a receiver "
+                "or a scrambler behind it will not begin again at those bursts. Give them a "
+                f"{self._length_key} tag too, which a sender's markers then carry"
+            )
         items = inputs[0][: self._length - into_burst]
         outputs[0][: len(items)] = items
         return len(items)

@@ -7,6 +7,7 @@ from ..coding.scrambling import Stage, scrambling_labels, with_signs_turned
 from ..framing.frames import (
     BURST_END,
     BURST_START,
+    BURST_TIME,
     CODEWORD_START,
     FRAME_SIZE,
     FRAME_START,
@@ -71,7 +72,7 @@ class scrambler(Block):
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
         items = inputs[0] if self._is_soft else label_prefix(inputs[0], 2**self._width)
         length = 0 if _is_outside_senders_packets(tags) else _whole_number(tags, self._length_key)
-        if length % self._frame_length and "tx_time" in tags and not _markers(tags):
+        if length % self._frame_length and BURST_TIME in tags and not _markers(tags):
             self._warn_of_timed_bursts()
         if length or BURST_START in tags or REWIND in tags:
             self._begin_packet(length)

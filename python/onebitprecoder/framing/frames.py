@@ -11,6 +11,7 @@ CODEWORD_START = "codeword_start"  # the same for a codeword, which may begin an
 FRAME_SIZE = "frame_size"  # on the first item of a receiver's frame; its value is a ReceivedFrame
 CHANGED = "setting_changed"  # its value is when the change was asked for, by time.monotonic()
 REWIND = "rewind"
+BURST_TIME = "tx_time"  # a length beside it is that of a radio's burst, which knows no frames
 BURST_START, BURST_END = "tx_sob", "tx_eob"
 
 

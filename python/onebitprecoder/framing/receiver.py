@@ -7,6 +7,7 @@ import numpy as np
 from .frames import (
     BURST_END,
     BURST_START,
+    BURST_TIME,
     CODEWORD_START,
     FRAME_SIZE,
     FRAME_START,
@@ -120,7 +121,8 @@ class Receiver(Framing):
 
     def _without_senders_tags(self, tags: ItemTags) -> ItemTags:
         dropped = {FRAME_START, CODEWORD_START, BURST_START, BURST_END} - {self._start_key}
-        if self._trust.is_senders_start(tags) and self.length_key in tags:
+        has_senders_length = self._trust.is_senders_start(tags) or BURST_TIME in tags
+        if has_senders_length and self.length_key in tags:
             tags = self._without_senders_length(tags)
         if GAIN in tags and 2 * self.held_count > self.frame_size:  # it is the next frame's
             self._next_gains = Frame(np.empty((0, 0)), {0: tags})

@@ -6,7 +6,7 @@ behind. A detector tags the items at which the frames really begin.
 
 from enum import Enum, auto
 
-from .frames import BURST_START, ItemTags, marker_among
+from .frames import BURST_START, BURST_TIME, ItemTags, marker_among
 
 
 class Source(Enum):
@@ -40,7 +40,7 @@ class Trust:
         """After a delay of whole frames, only the packets show that the markers are misplaced."""
         marker = marker_among(tags.get(self._marker_key, ()))
         lengths = {tag.value for tag in tags.get(self._length_key, ())}
-        if not marker:
+        if not marker or BURST_TIME in tags:
             return False
         senders_lengths = 0 if marker.is_inside_packet else 1  # at most
         return len(lengths) > senders_lengths
