@@ -339,6 +339,25 @@ def test_pilots_that_are_not_there_get_a_warning(fault, caplog):
     assert ("pilots do not fit" in caplog.text) == (fault != "none")
 
 
+def test_an_impulse_on_each_frames_pilots_is_not_taken_for_their_absence(caplog):
+    y = np.tile(frame_of(4, 100, 1, 20, 0)[0], (10, 1))
+    y[3::100] += 30
+    received(y, 4, 5e-4, length=100)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("order", [4, 8, "16qam"])
+@pytest.mark.parametrize("fault", ["none", "another user", "noise"])
+def test_ofdm_pilots_that_are_not_there_get_a_warning(order, fault, caplog):
+    rng, points = np.random.default_rng(0), constellation_of(order).points
+    S = points[rng.integers(len(points), size=(24, 280, 2))]
+    X = ob.precode_ofdm(np.eye(2)[None], S, 300, 512, order, method="zf", pilot_carriers=20)
+    y = X[:, np.r_[-32:512], int(fault == "another user")] * (fault != "noise")
+    y = y.reshape(-1, 1) + 0.2 * gaussian(rng, 24 * 544, 1)
+    Rig(ob.ofdm_demodulator(1, 512, 300, 32, 20, order), y.astype(np.complex64)).go()
+    assert ("pilots do not fit" in caplog.text) == (fault != "none")
+
+
 def test_two_clean_pilots_are_enough_without_an_offset():
     for seed in range(10):
         y, _ = frame_of(4, 100, 4, 12, 0)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..framing import Frame
 from ..framing.frames import CODEWORD_START, FRAME_START
-from ..receivers.fit_watch import FitWatch
 from ..receivers.ofdm import OfdmReceiver, check_offset, describe_symbols
 from ..signals import constellation_of
 from ..signals.ofdm import OfdmGrid
@@ -58,7 +57,7 @@ class ofdm_demodulator(Deframer):
             first_user = checks.first_user(first_user)
             numbers = range(first_user, first_user + port.width)
             self._receiver = OfdmReceiver(constellation, plan, numbers, max_cfo)
-            self._fit_watch = FitWatch(numbers)
+            self._fit_watch = self._receiver.fit_watch()
         super().__init__(
             port,
             port,
@@ -76,8 +75,8 @@ class ofdm_demodulator(Deframer):
     def unframe(self, frames: np.ndarray) -> Unframed:
         count, _, users = frames.shape
         if self._receiver:
-            reception = self._receiver.receive(frames)
-            if warning := self._fit_watch.look_at(frames, reception.variance):
+            reception, at_pilots = self._receiver.receive_with_pilots(frames)
+            if warning := self._fit_watch.look_at(at_pilots, reception.variance):
                 self.warn(warning)
             return Unframed(reception.symbols, tags_for_slicers(reception.variance))
         return Unframed(self._grid.demodulate(frames).reshape(count, -1, users), [])

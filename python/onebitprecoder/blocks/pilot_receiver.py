@@ -8,7 +8,7 @@ from .. import checks
 from ..framing import Frame
 from ..framing.frames import FRAME_START
 from ..receivers import DEFAULT_PILOTS, estimate
-from ..receivers.fit_watch import FitWatch, likeness_to_pilots
+from ..receivers.fit_watch import FitWatch
 from ..receivers.flat import derotated_data
 from ..receivers.offset_watch import OffsetWatch
 from ..receivers.pilots import PilotFrames, check_offset_can_be_told
@@ -59,7 +59,7 @@ class pilot_receiver(Deframer):
         self._max_cfo = checks.cfo("max_cfo", max_cfo)
         check_offset_can_be_told(self._frames.constellation, pilots, self._max_cfo)
         self.pilots = self._frames.pilot_vectors(range(first_user, first_user + port.width))
-        self._fit_watch = FitWatch(range(first_user, first_user + port.width))
+        self._fit_watch = FitWatch(range(first_user, first_user + port.width), self.pilots)
         self._offset_watch = OffsetWatch(self._frames.constellation, self.pilots, self._max_cfo)
         super().__init__(
             port,
@@ -94,8 +94,7 @@ class pilot_receiver(Deframer):
             self.warn(warning)
         count = len(self.pilots)
         at_pilots = frames[:, :count] * found.derotation(np.arange(count))
-        likeness = likeness_to_pilots(at_pilots, self.pilots)
-        if warning := self._fit_watch.look_at(frames, found.relative_noise, likeness):
+        if warning := self._fit_watch.look_at(at_pilots, found.relative_noise):
             self.warn(warning)
         [data] = derotated_data(found, len(self.pilots), frames)
         return Unframed(found.scaled(data), tags_for_slicers(found.relative_noise))

@@ -6,6 +6,7 @@ that the estimator finds. The offset makes the carriers leak into each other, so
 before the DFT.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,8 +19,11 @@ from ..signals import Constellation, constellation_of
 from ..signals.ofdm import OfdmGrid
 from ..signals.pilot_carriers import CarrierPlan
 from .estimator import Estimate, FrameLayout, phasors
+from .fit_watch import FitWatch
 from .pilots import pilot_vectors
 
+# In noise, a search over some dozens of delays explains about as much power as so many pilots have.
+_BY_CHANCE, _MOST_BY_CHANCE = 5.5, 0.35  # the second is a share, for symbols with few pilots
 _EARLY = 2  # samples before the expected time, that are searched too
 _LATE = 1  # likewise, after the prefix's end
 
@@ -83,9 +87,18 @@ class OfdmReceiver:
     max_cfo: float
 
     def receive(self, symbols: np.ndarray) -> OfdmReception:
-        found = self.estimate(symbols)
-        [data] = self.data_carriers(found, symbols)
-        return OfdmReception(found.scaled(data), found.relative_noise)
+        return self.receive_with_pilots(symbols)[0]
+
+    def receive_with_pilots(self, symbols: np.ndarray) -> tuple[OfdmReception, np.ndarray]:
+        """It also gives the (T, P, K) pilot carriers, without offset, delay and phase."""
+        found, plan = self.estimate(symbols), self.plan
+        [carriers] = self._carriers(found, np.r_[plan.pilot_places, plan.data_places], [symbols])
+        data = found.scaled(carriers[:, plan.pilots :])
+        return OfdmReception(data, found.relative_noise), carriers[:, : plan.pilots]
+
+    def fit_watch(self) -> FitWatch:
+        pilots = pilot_vectors(self.constellation, self.plan.pilots, self.users)
+        return FitWatch(self.users, pilots, min(_BY_CHANCE / len(pilots), _MOST_BY_CHANCE))
 
     def estimate(self, symbols: np.ndarray) -> Estimate:
         pilots = pilot_vectors(self.constellation, self.plan.pilots, self.users)
@@ -94,7 +107,12 @@ class OfdmReceiver:
 
     def data_carriers(self, found: Estimate, *signals: np.ndarray) -> list[np.ndarray]:
         """(T, C - P, K) for each of the signals, without the offset, the delay and the phase."""
-        grid, places = self.plan.grid, self.plan.data_places
+        return self._carriers(found, self.plan.data_places, signals)
+
+    def _carriers(
+        self, found: Estimate, places: np.ndarray, signals: Sequence[np.ndarray]
+    ) -> list[np.ndarray]:
+        grid = self.plan.grid
         steadying = offset_phasors(-found.offset, grid.size)
         derotation = found.derotation(carrier_numbers(grid)[places])
         results = []
