@@ -180,6 +180,39 @@ def test_paths_in_time_that_pass_for_a_response_get_a_warning(caplog):
     assert "path 3, frame 64" in caplog.text
 
 
+@pytest.mark.parametrize("method", ["squid", "falm", "amp"])
+def test_power_outside_the_carriers_does_not_change_the_ber(method):
+    rng, bins = np.random.default_rng(0), np.r_[-8:0, 1:9]
+    taps = np.zeros((12, 2, 16), complex)
+    taps[:3] = gaussian(rng, 3, 2, 16) / 3**0.5
+    high_pass = np.poly(np.ones(11))[:, None, None] / 100  # it is 1e-3 at most on the carriers
+    S = np.exp(0.25j * np.pi * rng.integers(8, size=(30, 16, 2)))
+    rates = []
+    for H in (taps, taps + high_pass * gaussian(rng, 2, 16)):
+        X = ob.precode_ofdm(H, S, bins % 64, 64, 8, method=method, snr_db=0)
+        sent = np.fft.fft(X, axis=1, norm="ortho")[:, bins]
+        Y = np.einsum("ckn,tcn->tck", np.fft.fft(H, 64, axis=0)[bins], sent)
+        rates.append(ob.exact_ber(Y, S, 8, snr_db=1).mean())
+    assert rates[1] == pytest.approx(rates[0], rel=0.1)
+
+
+def test_zeros_that_only_one_user_has_do_not_count_towards_its_power():
+    truth = truth_of(2, 0.1)
+    H = truth.response(truth.rising)
+    H[:, 1, :, :32] = H[:, 1, :, -32:] = 0
+    np.save("h.npy", H)
+    link = RESPONSE | {"normalize": "user", "subcarrier_order": "rising", "carriers": 40}
+    response = np.fft.fft(ob.draw_channels(2, fft_size=128, **link), 128, 1)[:, np.r_[-20:21]]
+    assert np.mean(abs(response) ** 2, axis=(1, 3)) == pytest.approx(1, abs=0.05)
+
+
+def test_a_range_that_cuts_the_bins_about_dc_out_gets_a_warning(caplog):
+    np.save("h.npy", truth_of(2, 1).response(np.fft.fftfreq(64, 1 / 64)))
+    link = {"fft_size": 64, "carriers": 30, "subcarrier": "6:58", "subcarrier_order": "dft"}
+    ob.draw_channels(1, **link, **RESPONSE)
+    assert "leaves out 11 bins about DC" in caplog.text
+
+
 def test_a_fade_at_dc_that_passes_for_a_seam_gets_a_warning(caplog):
     rays = np.exp(-2j * np.pi * np.r_[-28:0, 1:29][:, None] * [0.3, 0.8] / 64) @ [1, -0.99]
     np.save("h.npy", gaussian(np.random.default_rng(0), 4, 2, 16, 1) * rays)

@@ -151,7 +151,22 @@ class ChannelFile:
         return max(self.reader.antennas // 6, 1)
 
     def warnings(self) -> list[str]:
-        return [*self._warnings_of_array, *(self._response.warnings if self._response else ())]
+        of_response = self._response.warnings if self._response else ()
+        return [*self._warnings_of_array, *of_response, *self._warnings_of_spliced_band()]
+
+    def _warnings_of_spliced_band(self) -> list[str]:
+        """In the DFT's order, a range that leaves out both ends has lost the bins about DC."""
+        chosen, count = self._settings.subcarrier_indices, self.layout.size("subcarrier")
+        if not (self.fit and chosen and self.fit.placement.order == "dft"):
+            return []
+        left_out = min(chosen) + count - 1 - max(chosen)
+        if left_out <= 1 or not min(chosen) < count / 2 < max(chosen):
+            return []
+        return [
+            f"in the DFT's order, --subcarrier leaves out {left_out} bins about DC, and the two "
+            "halves are joined as if they were neighbours. That is another channel; use all the "
+            "subcarriers, and fewer --carriers"
+        ]
 
     def in_words(self) -> str:
         """The reading, for a choice among several."""
@@ -258,7 +273,9 @@ class ChannelFile:
     def _user_powers(self, H: np.ndarray) -> np.ndarray:
         """The mean over the antennas and the measured band."""
         if self.fit:
-            return np.mean(abs(H[self.fit.measured]) ** 2, axis=(0, 2))
+            by_subcarrier = np.mean(abs(H[self.fit.measured]) ** 2, axis=2)
+            # A user may have zeros where the file's other users were measured.
+            return by_subcarrier.sum(axis=0) / np.count_nonzero(by_subcarrier, axis=0).clip(1)
         return np.mean(abs(self._as_taps(H)) ** 2, axis=2).sum(axis=0)
 
     def _new_frame_order(self, shuffle_seed: int | None) -> FrameOrder:

@@ -68,10 +68,10 @@ def doubt_of_order(
 ) -> str | None:
     """A warning, if the numbers clearly show the other order."""
     try:
-        order, is_weak = order_by_evidence(sample, measured, fills_dft, is_sionnas=False)
+        order, its_doubt = order_by_evidence(sample, measured, fills_dft, is_sionnas=False)
     except Ambiguous:
         return None
-    if is_weak or order in (None, given):
+    if its_doubt or order in (None, given):
         return None
     return f"its subcarriers seem to lie {IN_WORDS[str(order)]}; check --subcarrier-order {given}"
 

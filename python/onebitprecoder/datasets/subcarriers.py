@@ -83,7 +83,7 @@ def gaps_on_carriers(placement: Placement, measured: np.ndarray, band: Band) -> 
     if not len(missing):
         return None
     is_inside = known.min() - 1 <= missing.min() and missing.max() <= known.max() + 1
-    problem = f"it has no values on {len(missing)} of the link's {carriers} carriers"
+    problem = f"it has no values on {len(missing)} of the {carriers} carriers nearest DC"
     if is_inside and len(missing) <= max(_MOST_IN_GAPS * carriers, 1):
         return f"{problem}, so those are filled in from their neighbours"
     first, last = np.flatnonzero(measured)[[0, -1]].tolist()

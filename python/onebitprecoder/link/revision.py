@@ -22,7 +22,7 @@ def revision_of(link: LinkSettings, method: str) -> Revision:
         return Revision(3, "a method that is given its iterations no longer falls back on FALM")
     if name == "amp":
         return Revision(3, "amp has been tuned anew")
-    if link.is_file and _file_is_read_more_exactly(link):
+    if link.is_file and _file_is_read_more_exactly(link, name):
         return Revision(2, "channel files are read more exactly")
     if link.has_pilots:
         return Revision(1, "the users' receivers have changed")
@@ -34,7 +34,7 @@ def revision_of(link: LinkSettings, method: str) -> Revision:
     return Revision(0)
 
 
-def _file_is_read_more_exactly(link: LinkSettings) -> bool:
+def _file_is_read_more_exactly(link: LinkSettings, method: str) -> bool:
     """Revision 1 takes the mean power from a sample, and fits taps to the sum of the users."""
     file = link.open_file()
     draws_users = link.users < file.reader.users
@@ -48,4 +48,5 @@ def _file_is_read_more_exactly(link: LinkSettings) -> bool:
         return True  # its leakage at the users was that of the fitted taps
     if link.estimator == "lmmse" and not file.has_true_taps:
         return True
-    return bool(file.fit and file.fit.is_by_user) or bool(file.has_unreal_power and link.csi_error)
+    uses_power_of_taps = bool(link.csi_error) or method in ("squid", "falm")
+    return bool(file.fit and file.fit.is_by_user) or (file.has_unreal_power and uses_power_of_taps)

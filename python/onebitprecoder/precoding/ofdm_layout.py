@@ -10,12 +10,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..bindings import native
+from ..bindings.blas import serial_blas
 from ..channels.propagation import convolve
 from ..signals.ofdm import OfdmGrid
 from .problem import Problem
 
 MAX_ENTRIES = 2**25  # carriers x users x antennas: the channel on all carriers is held at once
 MAX_SAMPLES = 2**22  # fft_size x antennas
+_SAME_POWER = 1.25  # a ratio
 _ENTRIES_AT_ONCE = 2**20  # of the channel, in Python
 
 
@@ -73,6 +75,23 @@ def responses(taps: np.ndarray, grid: OfdmGrid) -> Iterator[tuple[slice, np.ndar
     for first in range(0, grid.carriers, stride):
         carriers = slice(first, first + stride)
         yield carriers, grid.response(taps, carriers)
+
+
+def amplitudes_on_carriers(H: np.ndarray, taps: int, grid: OfdmGrid) -> np.ndarray:
+    """The RMS of the response on the carriers, for (F, L K, N) channels of unit power on all bins.
+
+    Taps that were fitted to a file may have most of their power on the unused bins. Where the two
+    powers are about the same, as in any fading model, this gives exactly 1.
+    """
+    is_carrier = np.zeros(grid.size)
+    is_carrier[grid.bins] = 1 / grid.carriers
+    by_lag = np.fft.fft(is_carrier)[np.subtract.outer(np.arange(taps), np.arange(taps))]
+    powers = np.empty(len(H))
+    with serial_blas():
+        for frame, rows in enumerate(H.reshape(len(H), taps, -1)):
+            powers[frame] = np.sum(rows @ rows.conj().T * by_lag).real / rows.shape[1]
+    is_off = (powers > 1e-6) & (abs(np.log(powers.clip(1e-6))) > math.log(_SAME_POWER))
+    return np.sqrt(np.where(is_off, powers, 1))
 
 
 def receptions(problem: Problem, grid: OfdmGrid, X: np.ndarray, frames: np.ndarray) -> np.ndarray:

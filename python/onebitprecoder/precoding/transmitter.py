@@ -48,6 +48,10 @@ class Transmitter:
         if tap_count > 1:  # it is their sum that has unit power
             scaled = scaled * np.float32(tap_count**-0.5)
             self._scales = self._scales * tap_count**0.5
+        if precoder.grid and tap_count > 1:
+            amplitudes = ofdm_layout.amplitudes_on_carriers(scaled, tap_count, precoder.grid)
+            scaled = scaled / amplitudes[:, None, None].astype(np.float32)
+            self._scales = self._scales * amplitudes
         self.problem = Problem(
             H=scaled,
             constellation=precoder.constellation,
