@@ -44,7 +44,7 @@ STEPS = {
     **dict.fromkeys(["damping", "first_reinforcement", "last_reinforcement"], 1.0),
     **dict.fromkeys(["user_onsager", "antenna_onsager", "finer_reinforcement"], 1.0),
     **dict.fromkeys(["strength", "smoothness", "later_scatter"], 2.5),
-    **dict.fromkeys(["floor_by_order", "floor_by_phases"], 2.5),
+    **dict.fromkeys(["floor_by_order", "floor_by_phases", "strength_by_phases"], 2.5),
     **dict.fromkeys(["variance_floor", "edge_weight", "scatter", "least_scatter"], 4.0),
 }
 
@@ -126,8 +126,7 @@ def needed_snr_db(depths: np.ndarray, bits: int) -> float:
 def first_answers(
     problem: Problem, coupling: Coupling, attempts: Sequence[guard.Attempt]
 ) -> AnsweringSolver:
-    never = guard.Shortfall(1e30, 1e30)
-    return guard.guarded(problem, coupling, [each._replace(after=never) for each in attempts])
+    return guard.guarded(problem, coupling, [each._replace(when=guard.never) for each in attempts])
 
 
 def costs_db(name: str, candidates: list[Preset], draws: list[Draw]) -> np.ndarray:

@@ -86,7 +86,9 @@ LINKS: dict[str, list[Entry]] = {
         ofdm("amp:shaping=10", "64x8", "4"),
         ofdm("amp:shaping=100", "64x8", "8", quiet="40:47"),
         ofdm("amp:shaping=30", "64x8", "8", phases=8),
-        ofdm("amp:shaping=10", "32x4", "4"),
+    ],
+    "careful shaped psk": [
+        *(ofdm("amp:shaping=10", "32x4", order) for order in ("4", "16")),
         ofdm("amp:shaping=100", "32x4", "4", carriers=16, quiet="10:27,-27:-10"),
         ofdm("amp:shaping=30", "16x2", "8", phases=8),
     ],
@@ -99,6 +101,8 @@ LINKS: dict[str, list[Entry]] = {
     ],
     "careful shaped qam": [
         ofdm("amp:shaping=10", "32x4", "16qam"),
+        ofdm("amp:shaping=10", "32x2", "64qam", fft_size=64),
+        ofdm("amp:shaping=30", "32x4", "16qam", phases=16),
         ofdm("amp:shaping=100", "32x4", "64qam", carriers=16, quiet="10:27,-27:-10"),
         ofdm("amp:shaping=30", "16x2", "16qam", phases=8),
     ],

@@ -32,10 +32,10 @@ class Judge {
       sizes[edges] = std::abs(depth[e]);
       edges += sizes[edges] < kIdle / 2;
     }
-    if (!edges) return {1, 1};
+    if (!edges) return {1, 1, 1};
     if (aim == 0) aim = suggested_aim(regions, sizes, edges);
     const SoftMin soft(depth, kTailSlope / aim, terms_);
-    return {aim, soft.depth() + std::log(float(edges)) / soft.sharpness};
+    return {aim, soft.depth() + std::log(float(edges)) / soft.sharpness, soft.shallowest};
   }
 
  private:

@@ -77,10 +77,11 @@ struct AmpOptions {
 #undef ONEBIT_DECLARE
 };
 
-// How good an answer is. Both are depths inside the decision edges.
+// How good an answer is. All are depths inside the decision edges.
 struct Verdict {
   float aim;    // what each edge should have
   float score;  // the one depth that would give the answer's error rate
+  float least;  // that of its worst edge
 };
 
 // Each vector's verdict comes in with its aim, or with 0 to have one set.

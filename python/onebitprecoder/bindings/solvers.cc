@@ -144,7 +144,8 @@ std::vector<AmpOptions> amp_options(const Job& job, const py::object& settings) 
   return options;
 }
 
-// Runs kernel(frame, piece, verdicts, execution), and gives the signs, the aims and the scores.
+// Runs kernel(frame, piece, verdicts, execution), and gives the signs and each field of the
+// verdicts.
 template <class Kernel>
 py::object solve_with_verdicts(const Job& job, const ArrayOf<float>& aims, const Kernel& kernel) {
   const size_t count = job.symbols.rows;
@@ -154,12 +155,13 @@ py::object solve_with_verdicts(const Job& job, const ArrayOf<float>& aims, const
   const Array signs = job.solve([&](auto frame, auto& piece, auto& execution) {
     kernel(frame, piece, &verdicts[piece.first], execution);
   });
-  ArrayOf<float> found_aims(count), scores(count);
-  for (size_t t = 0; t < count; ++t) {
-    found_aims.mutable_data()[t] = verdicts[t].aim;
-    scores.mutable_data()[t] = verdicts[t].score;
-  }
-  return py::make_tuple(signs, found_aims, scores);
+  const auto column = [&](float Verdict::* member) {
+    ArrayOf<float> values(count);
+    for (size_t t = 0; t < count; ++t) values.mutable_data()[t] = verdicts[t].*member;
+    return values;
+  };
+  return py::make_tuple(signs, column(&Verdict::aim), column(&Verdict::score),
+                        column(&Verdict::least));
 }
 
 py::object solve_amp_tabu(const Job& job, py::object settings, ArrayOf<float> aims) {

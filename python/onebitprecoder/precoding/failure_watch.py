@@ -29,7 +29,7 @@ from .transmitter import Transmitter
 _WINDOW = 2**14
 ENOUGH_WRONG_VECTORS = 10
 _ENOUGH_WRONG_SYMBOLS = 40  # in fewer vectors, which counts only if the symbols are not random
-_ENOUGH_FALLBACKS = 5  # fewer may be chance, in a link whose share is small
+_ENOUGH_FALLBACKS = 5  # with fewer, only a large share is more than chance
 _REST = 2**18  # symbols after a harmless window, in which only twice its error rate is judged
 # A method fails badly if the first share of all symbols is wrong, or the second share of one user's
 # or of one OFDM symbol's.
@@ -167,7 +167,8 @@ class FailureWatch:
             self._has_warned_of_shaping = True
             which = f"{tally.less_shaped:,} or more of the OFDM symbols"
             warnings.append(less_shaping_note(label, which))
-        are_many = tally.fallbacks >= _ENOUGH_FALLBACKS and tally.fallback_share >= SMALL_SHARE
+        least_share = SMALL_SHARE if tally.fallbacks >= _ENOUGH_FALLBACKS else 0.25
+        are_many = tally.fallback_share >= least_share
         if are_many and not self._has_warned_of_fallbacks:
             self._has_warned_of_fallbacks = True
             unit = "OFDM symbols" if precoder.grid else "vectors"

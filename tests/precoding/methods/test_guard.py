@@ -33,7 +33,7 @@ def test_the_score_is_the_depth_that_gives_the_same_error_rate(order):
     X = ob.precode(H, S, order, "zf-ob")
     gains = np.array([2.0]) if order == "16qam" else None
     posed = Problem(H[None].astype(np.complex64), constellation, Execution(1), gains=gains)
-    _, aims, scores = native.judge(posed, S, np.zeros(9, int), X, np.zeros(9))
+    _, aims, scores, _ = native.judge(posed, S, np.zeros(9, int), X, np.zeros(9))
     for y, s, aim, score in zip(
         np.delete(X @ H.T, 2, 1), np.delete(S, 2, 1), aims, scores, strict=True
     ):
@@ -118,6 +118,19 @@ def test_an_ofdm_symbol_that_diverges_is_caught(monkeypatch):
     guarded, own = points("amp:fallback=true/false", **link)
     assert guarded["margin_min"] > 0 > own["margin_mean"]
     assert (guarded["fallback_share"], own["fallback_share"]) == (1, 0)
+
+
+def test_a_short_call_that_is_all_falms_gets_a_warning():
+    taps, S = gaussian(np.random.default_rng(0), 3, 4, 32), problem(0, 4, 32, 8, 20)[1]
+    with pytest.warns(UserWarning, match="for 1 of the first 1 OFDM symbols"):
+        ob.precode_ofdm(taps, S, 20, 32, 8, method="amp", iterations=1, fallback=True)
+
+
+@pytest.mark.parametrize(("users", "order", "weight"), [(4, 16, 1000), (2, "64qam", 10)])
+def test_shaping_leaves_no_floor_with_few_users(users, order, weight):
+    link = {"antennas": 32, "users": users, "order": order, "fft_size": 64, "taps": 4, "seed": 1}
+    [point] = points(f"amp:shaping={weight}", **link, frames=60, snr=40)
+    assert point["ber_exact"] < 1e-9
 
 
 def test_the_weight_of_shaping_that_was_used_is_reported():

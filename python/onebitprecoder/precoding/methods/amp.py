@@ -19,47 +19,69 @@ from .helpers.amp_settings import (
     is_busy,
     patient,
     preset,
+    steadied,
 )
-from .helpers.guard import Attempt, Shortfall, by_message_passing, fallback_on, guarded
+from .helpers.guard import (
+    Attempt,
+    by_message_passing,
+    fallback_on,
+    guarded,
+    has_a_depth_under,
+    is_doubtful,
+    never,
+    wants_fallback,
+)
 
-# The link comes first: an OFDM symbol that falls so far short is solved with less shaping, or none.
-_FOR_LESS_SHAPING = Shortfall(of_aim=0.4, of_rounding=0)
-_FOR_NO_SHAPING = Shortfall(of_aim=0.7, of_rounding=0)
+# The link comes first. An OFDM symbol with a depth under these shares of its aim is solved again,
+# with less shaping or with none.
+_FOR_LESS_SHAPING, _FOR_NO_SHAPING = 0.2, 0.1
 _LEAST_TAPS, _MOST_COARSENESS = 3, 0.19  # for the quick presets
-_RUNS_PER_COARSENESS, _MOST_RUNS = 48, 10
+_RUNS_PER_COARSENESS, _MOST_RUNS, _LEAST_PATIENT_RUNS = 48, 10, 3
 
 
 def prepare(
     problem: Problem, iterations: int | None, shaping: float, fallback: bool | None
 ) -> AnsweringSolver:
     coupling = coupling_of(problem)
-
-    def attempt(settings: AmpSettings) -> Attempt:
-        if iterations:
-            settings = settings._replace(iterations=iterations)
-        return Attempt(by_message_passing(problem, settings), shaping=settings.shaping)
-
-    def ladder(quick: AmpSettings, careful: AmpSettings) -> list[Attempt]:
-        busy = partial(_suits_quick, problem)
-        if iterations:  # no second try, so that the answer is that of so many steps
-            roomy = attempt(careful)._replace(suits=lambda S: ~busy(S))
-            return [attempt(quick)._replace(suits=busy), roomy]
-        return [attempt(quick)._replace(suits=busy), attempt(careful)]
-
     quick = preset("ofdm" if problem.grid else "flat", problem, coupling)
     careful = _careful(problem, coupling)
-    attempts = ladder(quick, careful)
+    attempts = _first_attempts(problem, quick, careful, iterations)
     if not iterations:
-        attempts.append(attempt(patient(careful)))
-    if not iterations if fallback is None else fallback:
+        runs = 1 if problem.grid else max(careful.runs, _LEAST_PATIENT_RUNS)
+        attempts.append(_attempt(problem, patient(careful)._replace(runs=runs), None))
+    if wants_fallback(fallback, iterations):
         attempts.append(fallback_on(problem, falm.default_solver(problem)))
     if shaping:
-        weight = spectral_shaping.weight_in_use(problem, shaping)
-        with_all = ladder(*spectral_shaping.settings_for(problem, coupling, weight))
-        _, with_less = spectral_shaping.settings_for(problem, coupling, weight / 3)
-        without = [each._replace(after=_FOR_NO_SHAPING) for each in attempts]
-        attempts = [*with_all, attempt(with_less)._replace(after=_FOR_LESS_SHAPING), *without]
+        without_shaping = [x._replace(when=has_a_depth_under(_FOR_NO_SHAPING)) for x in attempts]
+        attempts = _shaped_attempts(problem, coupling, shaping, iterations) + without_shaping
     return guarded(problem, coupling, attempts)
+
+
+def _attempt(problem: Problem, settings: AmpSettings, iterations: int | None) -> Attempt:
+    settings = settings._replace(iterations=iterations or settings.iterations)
+    return Attempt(by_message_passing(problem, settings), shaping=settings.shaping)
+
+
+def _first_attempts(
+    problem: Problem, quick: AmpSettings, careful: AmpSettings, iterations: int | None
+) -> list[Attempt]:
+    first = _attempt(problem, quick, iterations)._replace(suits=partial(_suits_quick, problem))
+    second = _attempt(problem, careful, iterations)
+    # Given steps, a vector gets no second try, so that its answer is that of so many steps.
+    return [first, second._replace(when=never) if iterations else second]
+
+
+def _shaped_attempts(
+    problem: Problem, coupling: Coupling, shaping: float, iterations: int | None
+) -> list[Attempt]:
+    weight = spectral_shaping.weight_in_use(problem, shaping)
+    with_all = spectral_shaping.settings_for(problem, coupling, weight)
+    _, with_less = spectral_shaping.settings_for(problem, coupling, weight / 3)
+    is_shallow = has_a_depth_under(_FOR_LESS_SHAPING)
+    quick, careful = _first_attempts(problem, *with_all, iterations)
+    if not iterations:  # the weight gives way only after a careful try
+        careful = careful._replace(when=lambda *best: is_doubtful(*best) | is_shallow(*best))
+    return [quick, careful, _attempt(problem, with_less, iterations)._replace(when=is_shallow)]
 
 
 def _coarseness(problem: Problem) -> float:
@@ -76,9 +98,7 @@ def _suits_quick(problem: Problem, S: np.ndarray) -> np.ndarray:
 def _careful(problem: Problem, coupling: Coupling) -> AmpSettings:
     if problem.grid:
         is_qam = problem.constellation.needs_gain
-        settings = preset("careful ofdm" if is_qam else "careful", problem, coupling)
-        # Each sign reaches so many receptions. With few, the signal's peaks make it oscillate.
-        return patient(settings) if problem.users * problem.tap_count < FEW_USERS else settings
+        return steadied(problem, preset("careful ofdm" if is_qam else "careful", problem, coupling))
     # With few users or small regions, a run's result is much a matter of luck, so it gets several.
     runs = min(_RUNS_PER_COARSENESS * _coarseness(problem), _MOST_RUNS)
     runs *= min(4 / problem.users, 1)

@@ -11,7 +11,15 @@ from ..method import Method, Option, count_option, flag_option, real_option
 from ..problem import Problem
 from . import falm
 from .helpers.amp_settings import AmpSettings, Coupling, coupling_of, is_busy, patient, preset
-from .helpers.guard import POOR, Attempt, by_message_passing, fallback_on, guarded
+from .helpers.guard import (
+    Attempt,
+    by_message_passing,
+    fallback_on,
+    guarded,
+    is_poor,
+    never,
+    wants_fallback,
+)
 from .helpers.polish import polish
 
 EFFORTS = ("fast", "balanced", "best")
@@ -37,16 +45,15 @@ def prepare(
     if problem.constellation.needs_gain:
         careful = preset("careful", problem, coupling)
         second = careful._replace(**{name: getattr(usual, name) for name in _SEARCH})
-        busy = partial(is_busy, problem)
-        attempts = [attempt(usual)._replace(suits=busy), attempt(second)]
+        attempts = [attempt(usual)._replace(suits=partial(is_busy, problem)), attempt(second)]
         if iterations:  # no second try, so that the answer is that of so many steps
-            attempts[1] = attempts[1]._replace(suits=lambda S: ~busy(S))
+            attempts[1] = attempts[1]._replace(when=never)
     else:
         second = _settings_for("balanced", problem, coupling)
         attempts = [attempt(usual)]
     if not iterations:
-        attempts.append(attempt(patient(second)._replace(runs=3))._replace(after=POOR))
-    if not iterations if fallback is None else fallback:
+        attempts.append(attempt(patient(second)._replace(runs=3))._replace(when=is_poor))
+    if wants_fallback(fallback, iterations):
         attempts.append(fallback_on(problem, partial(_by_falm_and_search, problem)))
     return guarded(problem, coupling, attempts)
 

@@ -58,6 +58,7 @@ class Rules(NamedTuple):
     finer_reinforcement: float = 1.0  # multiplies both reinforcements, with over four phases
     floor_by_order: float = 0.0  # for QAM, the floor is multiplied by (16 / order) to this power
     floor_by_phases: float = 0.0  # and by (4 / phases) to this one
+    strength_by_phases: float = 0.0  # likewise for the last strength
     steps_by_order: float = 0.0  # the steps are multiplied by (log2(order) / 4) to this power
 
 
@@ -87,13 +88,27 @@ def preset(name: str, problem: Problem, coupling: Coupling) -> AmpSettings:
         damping=damping,
         first_reinforcement=settings.first_reinforcement * finer,
         last_reinforcement=settings.last_reinforcement * finer,
+        strength=settings.strength * (4 / problem.phases) ** rules.strength_by_phases,
         variance_floor=floor * (4 / problem.phases) ** rules.floor_by_phases,
     )
 
 
 def patient(settings: AmpSettings) -> AmpSettings:
-    """For a run that may have oscillated: half the damping factor, and twice the steps."""
-    return settings._replace(iterations=2 * settings.iterations, damping=settings.damping / 2)
+    """For a run that may have oscillated: twice the steps, each of which moves half as far.
+
+    A reinforcement over 1 lets the beliefs grow with each step, so it is slowed as well.
+    """
+    last = settings.last_reinforcement
+    return settings._replace(
+        iterations=2 * settings.iterations,
+        damping=settings.damping / 2,
+        last_reinforcement=np.minimum(last, np.sqrt(last)),
+    )
+
+
+def steadied(problem: Problem, careful: AmpSettings) -> AmpSettings:
+    """For OFDM. If a sign reaches only a few receptions, the signal's peaks make it oscillate."""
+    return patient(careful) if problem.users * problem.tap_count < FEW_USERS else careful
 
 
 def is_busy(problem: Problem, S: np.ndarray) -> np.ndarray:

@@ -15,41 +15,66 @@ from ...answers import AnsweringSolver, Answers
 from ...problem import Problem, Solver
 from .amp_settings import FEW_USERS, AmpSettings, Coupling
 
-Verdicts = tuple[np.ndarray, np.ndarray, np.ndarray]  # the answers, their aims and their scores
+
+class Judged(NamedTuple):
+    """Each has a row for each vector."""
+
+    X: np.ndarray
+    aims: np.ndarray
+    scores: np.ndarray
+    least_depths: np.ndarray
+
+
 # It takes the symbols, their frames and their aims. An aim of 0 asks for one to be set.
-Judged = Callable[[np.ndarray, np.ndarray, np.ndarray], Verdicts]
+JudgedSolver = Callable[[np.ndarray, np.ndarray, np.ndarray], Judged]
+# It flags the answers that need another attempt, given the rounding of each: the error in a depth
+# if K antennas are rounded at random.
+Test = Callable[[Judged, np.ndarray], np.ndarray]
 
-
-class Shortfall(NamedTuple):
-    """An answer is poor if its score lies under its aim by more than both of these."""
-
-    of_aim: float
-    of_rounding: float  # that is the error in a depth if K antennas are rounded at random
-
-
-DOUBTFUL = Shortfall(of_aim=0.05, of_rounding=0.5)
-POOR = Shortfall(of_aim=0.07, of_rounding=1.0)
+_WORTH_A_CHANGE = 0.02  # of the aim, that a fallback or less shaping must add to the score
 _MOST_COUPLING = 2.0  # times that of a Rayleigh channel
 _MOST_CORRELATION = 0.9
 
 
+def is_doubtful(best: Judged, roundings: np.ndarray) -> np.ndarray:
+    return best.aims - best.scores > np.maximum(0.05 * best.aims, roundings / 2)
+
+
+def is_poor(best: Judged, roundings: np.ndarray) -> np.ndarray:
+    return best.aims - best.scores > np.maximum(0.07 * best.aims, roundings)
+
+
+def has_a_depth_under(share_of_aim: float) -> Test:
+    return lambda best, _: best.least_depths < share_of_aim * best.aims
+
+
+def never(best: Judged, roundings: np.ndarray) -> np.ndarray:
+    """For an attempt that only the vectors with no answer get."""
+    return np.zeros(len(best.X), bool)
+
+
 class Attempt(NamedTuple):
-    solve: Judged
-    after: Shortfall = DOUBTFUL  # of the best answer so far, for a vector to get this attempt
+    solve: JudgedSolver
+    when: Test = is_doubtful  # of a vector's best answer so far
     suits: Callable[[np.ndarray], np.ndarray] | None = None  # flags for symbol vectors; else all
     is_fallback: bool = False  # whether it is another method
     shaping: float = 0.0
 
 
-def by_message_passing(problem: Problem, settings: AmpSettings) -> Judged:
-    return lambda S, frames, aims: native.amp_tabu(problem, S, frames, settings, aims)
+def wants_fallback(fallback: bool | None, iterations: int | None) -> bool:
+    """From the two options. Whoever sets the steps wants to see what they give."""
+    return not iterations if fallback is None else fallback
+
+
+def by_message_passing(problem: Problem, settings: AmpSettings) -> JudgedSolver:
+    return lambda S, frames, aims: Judged(*native.amp_tabu(problem, S, frames, settings, aims))
 
 
 def fallback_on(problem: Problem, solve: Solver) -> Attempt:
-    def judged(S: np.ndarray, frames: np.ndarray, aims: np.ndarray) -> Verdicts:
-        return native.judge(problem, S, frames, solve(S, frames), aims)
+    def judged(S: np.ndarray, frames: np.ndarray, aims: np.ndarray) -> Judged:
+        return Judged(*native.judge(problem, S, frames, solve(S, frames), aims))
 
-    return Attempt(judged, after=POOR, is_fallback=True)
+    return Attempt(judged, when=is_poor, is_fallback=True)
 
 
 def guarded(problem: Problem, coupling: Coupling, attempts: Sequence[Attempt]) -> AnsweringSolver:
@@ -60,27 +85,28 @@ def guarded(problem: Problem, coupling: Coupling, attempts: Sequence[Attempt]) -
     weights = np.array([attempt.shaping for attempt in attempts])
 
     def solve(S: np.ndarray, frames: np.ndarray) -> Answers:
-        X = np.empty((len(S), width), np.complex64)
-        aims, scores = np.zeros(len(S), np.float32), np.full(len(S), -np.inf)
-        winners = np.full(len(S), -1)
+        best = Judged(np.empty((len(S), width), np.complex64), *np.zeros((3, len(S)), np.float32))
+        winners = np.full(len(S), -1)  # each vector's best attempt; -1 before its first
         for place, attempt in enumerate(attempts):
-            of_aim, of_rounding = attempt.after
-            is_due = ~(aims - scores <= np.maximum(of_aim * aims, of_rounding * roundings[frames]))
+            is_open = (winners < 0) | np.isnan(best.scores)
+            is_due = is_open | attempt.when(best, roundings[frames])
             if attempt.suits and is_due.any():
                 is_due &= attempt.suits(S)
+            if not is_due.any():
+                continue
+            if (is_due & is_open).all():  # the usual case, which needs no copies
+                best, winners[:] = attempt.solve(S, frames, np.zeros(len(S))), place
+                continue
             due = np.flatnonzero(is_due)
-            if not len(due):
-                continue
-            if len(due) == len(S) and (winners < 0).all():  # the usual case, which needs no copies
-                X, aims, scores = attempt.solve(S, frames, aims)
-                winners[:] = place
-                continue
-            answers, aims[due], new_scores = attempt.solve(S[due], frames[due], aims[due])
-            is_better = (winners[due] < 0) | (new_scores > np.nan_to_num(scores[due], nan=-np.inf))
-            better = due[is_better]
-            X[better], scores[better] = answers[is_better], new_scores[is_better]
-            winners[better] = place
-        return Answers(X, is_fallback[winners], weights[winners], weights[winners] < weights[0])
+            new = attempt.solve(S[due], frames[due], np.where(is_open, 0, best.aims)[due])
+            is_not_as_asked = attempt.is_fallback or attempt.shaping < weights.max()
+            to_beat = best.scores[due] + is_not_as_asked * _WORTH_A_CHANGE * new.aims
+            is_better = is_open[due] | (new.scores > to_beat)
+            for kept, found in zip(best, new, strict=True):
+                kept[due[is_better]] = found[is_better]
+            winners[due[is_better]] = place
+        used = weights[winners]
+        return Answers(best.X, is_fallback[winners], used, is_less_shaped=used < weights.max())
 
     return solve
 

@@ -11,7 +11,7 @@ from ....signals import Constellation
 from ....signals.ofdm import OfdmGrid
 from ...method import OptionValues
 from ...problem import Problem
-from .amp_settings import AmpSettings, Coupling, preset
+from .amp_settings import AmpSettings, Coupling, preset, steadied
 
 
 def check(grid: OfdmGrid | None, options: OptionValues) -> None:
@@ -48,17 +48,15 @@ def settings_for(
     problem: Problem, coupling: Coupling, weight: float
 ) -> tuple[AmpSettings, AmpSettings]:
     """The quick ones, and the careful ones."""
-    quick = preset("shaped", problem, coupling)
-    if problem.constellation.needs_gain:
-        careful = preset("careful shaped", problem, coupling)
-    else:
-        careful = quick._replace(iterations=np.rint(1.5 * quick.iterations))
+    quick, careful = (preset(name, problem, coupling) for name in ("shaped", "careful shaped"))
 
     def shaped(settings: AmpSettings) -> AmpSettings:
         # A light weight does little to harden the beliefs, so reinforcement must do more.
         reinforcement = settings.last_reinforcement + 0.2 / (1 + weight / 2)
         return settings._replace(shaping=weight, last_reinforcement=reinforcement)
 
+    if problem.constellation.needs_gain:
+        careful = steadied(problem, careful)
     return shaped(quick), shaped(careful)
 
 
