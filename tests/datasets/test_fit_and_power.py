@@ -210,7 +210,28 @@ def test_a_range_that_cuts_the_bins_about_dc_out_gets_a_warning(caplog):
     np.save("h.npy", truth_of(2, 1).response(np.fft.fftfreq(64, 1 / 64)))
     link = {"fft_size": 64, "carriers": 30, "subcarrier": "6:58", "subcarrier_order": "dft"}
     ob.draw_channels(1, **link, **RESPONSE)
-    assert "leaves out 11 bins about DC" in caplog.text
+    assert "leaves out 11 bins inside the band" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("chosen", "has_gaps"), [("6:31,33:58", False), ("6:10,12:31,33:52,54:58", True)]
+)
+def test_a_list_of_subcarriers_with_gaps_gets_a_warning(chosen, has_gaps, caplog):
+    np.save("h.npy", truth_of(2, 6).response(np.r_[-32:32]))
+    link = {"fft_size": 64, "carriers": 40, "subcarrier": chosen, "subcarrier_order": "rising"}
+    ob.draw_channels(1, **link, **RESPONSE)
+    assert ("leaves out 2 bins" in caplog.text) == has_gaps == ("leaves out" in caplog.text)
+
+
+@pytest.mark.parametrize("delay", [20, 24, 26, 29])
+def test_a_faint_late_echo_is_not_taken_for_noise(delay):
+    taps = np.zeros((2, 4, 16, 64), complex)
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((2, 4, 16, 2)))
+    taps[..., [0, delay]] = phases * [1, 0.19]
+    np.save("h.npy", np.fft.fft(taps))
+    found = ob.draw_channels(2, fft_size=64, carriers=44, subcarrier_order="dft", **RESPONSE)
+    response = np.moveaxis(np.fft.fft(found, 64, 1), 1, 3)[..., np.r_[-22:0, 1:23]]
+    assert np.allclose(abs(response), abs(np.fft.fft(taps))[..., np.r_[-22:0, 1:23]], atol=0.05)
 
 
 def test_a_fade_at_dc_that_passes_for_a_seam_gets_a_warning(caplog):

@@ -155,17 +155,22 @@ class ChannelFile:
         return [*self._warnings_of_array, *of_response, *self._warnings_of_spliced_band()]
 
     def _warnings_of_spliced_band(self) -> list[str]:
-        """In the DFT's order, a range that leaves out both ends has lost the bins about DC."""
+        """The chosen subcarriers are placed side by side, wherever they lay in the file."""
         chosen, count = self._settings.subcarrier_indices, self.layout.size("subcarrier")
-        if not (self.fit and chosen and self.fit.placement.order == "dft"):
+        if not (self.fit and chosen) or self.delays:
             return []
-        left_out = min(chosen) + count - 1 - max(chosen)
-        if left_out <= 1 or not min(chosen) < count / 2 < max(chosen):
+        frequencies = np.fft.fftfreq(self.fit.size, 1 / self.fit.size)[self.fit.placement.bins]
+        in_file, placed = np.diff(chosen), np.diff(frequencies)
+        left_out = int(np.sum((in_file - placed)[(in_file > placed) & (placed > 0)]))
+        if self.fit.placement.order == "dft" and min(chosen) < count / 2 < max(chosen):
+            about_dc = min(chosen) + count - 1 - max(chosen)  # this order has those at its ends
+            left_out += about_dc if about_dc > 1 else 0
+        if not left_out:
             return []
         return [
-            f"in the DFT's order, --subcarrier leaves out {left_out} bins about DC, and the two "
-            "halves are joined as if they were neighbours. That is another channel; use all the "
-            "subcarriers, and fewer --carriers"
+            f"--subcarrier leaves out {left_out} bins inside the band, and the others are joined "
+            "as if they were neighbours. That is another channel; use a band without gaps, and "
+            "fewer --carriers if need be"
         ]
 
     def in_words(self) -> str:

@@ -18,6 +18,7 @@ _FITTED_FRAMES = 24
 _FITTED_USERS, _CHECKED_USERS = 8, 64  # of each of those frames, if it is large
 _WORTH_A_CHANGE = 0.6  # the miss of a fit by user, over the other's; noise is the same in both
 _TAPS_OF_RIVAL = 16
+_NOTABLE_MISS = 0.01
 _FAINT_CARRIERS = 0.1  # their mean power over that of all measured subcarriers
 _HARMLESS_EXCESS, _HARMLESS_EXCESS_OF_ONE = 0.05, 2.0  # of the taps' power over the response's
 
@@ -66,6 +67,11 @@ class FittedResponse:
             self.warnings.append(
                 f"the link's carriers have only {share:.1%} of its subcarriers' mean power, so the "
                 "axis may be one of taps, or its order may be wrong"
+            )
+        if subcarriers.is_from_paths and self.miss > _NOTABLE_MISS:
+            self.warnings.append(
+                f"the taps miss {self.miss:.1%} of a user's power, and paths have no noise. So "
+                "some echoes are left out, and with them their interference; give more --taps"
             )
         if self._fits_in_the_other_order(frames, subcarriers):
             self.warnings.append(unknown_order_warning(self.fit.placement.order))

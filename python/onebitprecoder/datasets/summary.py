@@ -47,7 +47,9 @@ def _summary(file: ChannelFile, draws_users: bool) -> str:
             "as empty"
         )
     if draws_users:
-        clauses.append(f"drawing each frame's users from those of {reader.users:,} with a signal")
+        clauses.append(
+            f"drawing each frame's users from {reader.users:,}, passing over any with no signal"
+        )
     elif silent := _count_silent_users(file):
         clauses.append(
             f"{silent} users have no signal, and a smaller --users would draw the others"

@@ -25,6 +25,9 @@ _FEW_TAPS = 16
 # Each keeps the response small on the bins that the file does not have.
 _PLAIN_RIDGE = 1e-5
 _FOCUSED_RIDGE = 1e-7
+# Exponents of the window that places the taps. The first centres the strong paths. The second lets
+# them lie near an end, so that a faint echo far from them fits in too.
+_CENTRING, _COVERING = 6, 60
 _UNUSED_WEIGHT = 1e-4  # of the bins that are measured, but carry no symbols
 
 
@@ -100,13 +103,13 @@ class TapFit:
         error = fft.fft(impulse_response, axis=0)[self.used_bins] - wanted
         return Fitted(taps, *(np.sum(abs(x) ** 2, axis=(0, 2)) for x in (error, wanted)))
 
-    def energy_by_offset(self, response: np.ndarray) -> np.ndarray:
+    def energy_by_offset(self, response: np.ndarray, flatness: int = _CENTRING) -> np.ndarray:
         """(size, K): what the taps would hold at each offset, with their middle counting most."""
         frequencies = fft.fftfreq(self.size)[self._bins]
         taper = np.cos(np.pi / 2 * frequencies / (abs(frequencies).max() + 1 / self.size))
         by_delay = self._to_delays(response[self.measured] * taper[:, None, None])
         profile = np.square(abs(by_delay)).sum(axis=2)
-        window = 1 - np.linspace(-1, 1, self.taps + 2)[1:-1] ** 6
+        window = 1 - np.linspace(-1, 1, self.taps + 2)[1:-1] ** flatness
         spectrum = fft.fft(profile, axis=0) * fft.fft(window, self.size).conj()[:, None]
         energies = fft.ifft(spectrum, axis=0).real
         return energies / (energies.max(axis=0) + 1e-300) if self.is_by_user else energies
@@ -216,6 +219,16 @@ def _focused(
         fit = TapFit(
             band, placement, subcarriers.measured, length, is_focused=True, is_by_user=is_by_user
         )
-        energies = [fit.energy_by_offset(frame).sum(axis=1) for frame in frames]
-        fit.offset = int(np.sum([e / (e.max() + 1e-300) for e in energies], axis=0).argmax())
+        centring, covering = (_offset(fit, frames, x) for x in (_CENTRING, _COVERING))
+        fit.offset = centring
+        if covering != centring:
+            when_centred = fit.worst_miss(frames)
+            fit.offset = covering
+            if when_centred <= _GOOD or fit.worst_miss(frames) > when_centred / 2:
+                fit.offset = centring
         yield fit
+
+
+def _offset(fit: TapFit, frames: list[np.ndarray], flatness: int) -> int:
+    energies = [fit.energy_by_offset(frame, flatness).sum(axis=1) for frame in frames]
+    return int(np.sum([e / (e.max() + 1e-300) for e in energies], axis=0).argmax())
