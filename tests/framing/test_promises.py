@@ -497,6 +497,17 @@ def test_the_lengths_of_a_burst_timer_do_not_mislead_a_receiver_with_a_detector(
     assert np.allclose(heard.items, POINTS[labels.items], atol=0.01)
 
 
+@pytest.mark.parametrize("delay", [9, 20, 29])
+def test_a_decoder_follows_the_receiver_once_that_has_dropped_the_markers(delay):
+    bits = data(0, [24 * 8], True, as_packets=False)
+    stream = sent(bits, "pilots", True)
+    tags = [(item + delay, "found", pmt.PMT_T) for item, _ in stream.at("frame_start")]
+    delayed = Stream(np.r_[stream.items[:delay], stream.items], stream.tags + tags)
+    symbols = Driven("pilot_receiver", start_key="found")(delayed)
+    heard = Driven("ldpc_decoder")(Driven("soft_slicer")(symbols))
+    assert np.array_equal(heard.items[-24 * 5 :], bits.items[-24 * 5 :])
+
+
 def test_a_marker_that_a_delay_has_left_behind_still_shows_a_mismatch_of_settings():
     stream = sent(data(0, [24, 24], False), "pilots", False)
     delayed = Stream(np.r_[stream.items[:5], stream.items], [*stream.tags, (5, "found", pmt.PMT_T)])

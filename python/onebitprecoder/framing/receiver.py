@@ -79,6 +79,7 @@ class Receiver(Framing):
     def _clear(self) -> None:
         super()._clear()
         self._has_begun = False
+        self._lacks_marker = False  # whether the latest frame has none, though earlier ones had
         self._cut_items, self._has_kept_a_piece = 0, False  # of the latest pieces in a row
         self._next_gains: Frame | None = None
         self._payload_left = 0  # of the packet that the markers tell of
@@ -180,7 +181,18 @@ class Receiver(Framing):
         return self._marker_in(tags) is not None or super()._begins_frame(tags)
 
     def _begins_upstream(self, tags: ItemTags) -> bool:
+        if self._have_markers_ceased(tags):
+            self._end_frame(is_cut=True)
+            self._trust.has_met_marker = self._trust.has_met_start = False
         return not self._trust.has_met_start and super()._begins_upstream(tags)
+
+    def _have_markers_ceased(self, tags: ItemTags) -> bool:
+        """The receiver upstream drops them all, once its detector has overruled them."""
+        is_bare_frame = FRAME_SIZE in tags and tags.keys().isdisjoint([FRAME_START, CODEWORD_START])
+        if not (is_bare_frame and self._lacks_marker) or self._trust.has_detector:
+            return False
+        upstream = tags[FRAME_SIZE][0].value
+        return isinstance(upstream, ReceivedFrame) and upstream.size % self.frame_size == 0
 
     def _new_frame(self, tags: ItemTags) -> Frame:
         if self._next_gains is not None:  # the standing tags of an empty frame move on to the next
@@ -190,6 +202,7 @@ class Receiver(Framing):
         frame.follows_start_tags = (
             self._trust.has_detector or self._trust.has_met_start or FRAME_SIZE in tags
         )
+        self._lacks_marker = self._trust.has_met_marker and not self._marker_in(tags)
         if marker := self._marker_in(tags):
             size = self.converter.framed_length(marker.payload)
             frame.marker, frame.size = marker, min(size, frame.left_in_packet or size)

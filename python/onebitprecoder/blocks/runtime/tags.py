@@ -99,7 +99,7 @@ def whole_number(value: Pmt, key: str, may_be_any: bool = False) -> int:
     """The value of a tag that holds a length."""
     is_whole = pmt.is_integer(value) or pmt.is_uint64(value)
     if not (is_whole and (may_be_any or pmt.to_python(value) > 0)):
-        raise ValueError(f"the {key} tag must be a whole number above 0")
+        raise ValueError(f"the {key} tag must be a whole number above 0, as a PMT integer")
     return pmt.to_python(value)
 
 
