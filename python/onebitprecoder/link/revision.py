@@ -22,6 +22,9 @@ def revision_of(link: LinkSettings, method: str) -> Revision:
         return Revision(3, "a method that is given its iterations no longer falls back on FALM")
     if name == "amp":
         return Revision(3, "amp has been tuned anew")
+    is_tiny_qam = link.constellation.needs_gain and link.users < 4
+    if name == "amp-tabu" and (is_tiny_qam or (link.correlation or 0) >= 0.9):
+        return Revision(3, "amp-tabu has a new guard")
     if link.is_file and _file_is_read_more_exactly(link, name):
         return Revision(2, "channel files are read more exactly")
     if link.has_pilots:

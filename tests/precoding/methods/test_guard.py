@@ -107,7 +107,7 @@ def test_message_passing_that_diverges_is_caught(method, monkeypatch):
         monkeypatch.setitem(amp_settings.PRESETS, name, amp_settings.PRESETS[name] | unstable)
     H, S = problem(0, 12, 128, 8, 20)
     assert worst_margin(H, S, ob.precode(H, S, 8, method), 8).min() > 1
-    assert worst_margin(H, S, ob.precode(H, S, 8, method, fallback=False), 8).mean() < 0
+    assert worst_margin(H, S, ob.precode(H, S, 8, method, iterations=30), 8).mean() < 0
 
 
 @pytest.mark.filterwarnings("ignore:.*(fell back|has failed)")

@@ -36,6 +36,7 @@ from .helpers.guard import (
 # with less shaping or with none.
 _FOR_LESS_SHAPING, _FOR_NO_SHAPING = 0.2, 0.1
 _LEAST_TAPS, _MOST_COARSENESS = 3, 0.19  # for the quick presets
+_NARROW_WEDGES = 0.3  # the coarseness times the coupling
 _RUNS_PER_COARSENESS, _MOST_RUNS, _LEAST_PATIENT_RUNS = 48, 10, 3
 
 
@@ -97,8 +98,15 @@ def _suits_quick(problem: Problem, S: np.ndarray) -> np.ndarray:
 
 def _careful(problem: Problem, coupling: Coupling) -> AmpSettings:
     if problem.grid:
-        is_qam = problem.constellation.needs_gain
-        return steadied(problem, preset("careful ofdm" if is_qam else "careful", problem, coupling))
+        if problem.constellation.needs_gain:
+            return steadied(problem, preset("careful ofdm", problem, coupling))
+        settings = steadied(problem, preset("careful", problem, coupling))
+        # Narrow wedges take a longer and finer run, where a flat link would get more runs.
+        are_narrow = _coarseness(problem) * coupling.largest > _NARROW_WEDGES
+        return settings._replace(
+            iterations=settings.iterations * np.where(are_narrow, 3, 1),
+            variance_floor=settings.variance_floor * np.where(are_narrow, 0.1, 1),
+        )
     # With few users or small regions, a run's result is much a matter of luck, so it gets several.
     runs = min(_RUNS_PER_COARSENESS * _coarseness(problem), _MOST_RUNS)
     runs *= min(4 / problem.users, 1)

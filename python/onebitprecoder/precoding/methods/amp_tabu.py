@@ -14,15 +14,18 @@ from .helpers.amp_settings import AmpSettings, Coupling, coupling_of, is_busy, p
 from .helpers.guard import (
     Attempt,
     by_message_passing,
+    by_searching_on,
     fallback_on,
     guarded,
     is_poor,
+    is_poor_or_unsure,
     never,
     wants_fallback,
 )
 from .helpers.polish import polish
 
 EFFORTS = ("fast", "balanced", "best")
+_ANTENNAS_FOR_ONE_RUN = 32  # a smaller array gets more careful runs, which cost little there
 _FLIPS_OF_BEST = 24_000
 _SEARCH = ("runs", "candidates", "flips", "quick_flips", "smoothness", "tail_slope", "quick_share")
 
@@ -45,6 +48,7 @@ def prepare(
     if problem.constellation.needs_gain:
         careful = preset("careful", problem, coupling)
         second = careful._replace(**{name: getattr(usual, name) for name in _SEARCH})
+        second = second._replace(runs=max(usual.runs, _ANTENNAS_FOR_ONE_RUN // problem.antennas))
         attempts = [attempt(usual)._replace(suits=partial(is_busy, problem)), attempt(second)]
         if iterations:  # no second try, so that the answer is that of so many steps
             attempts[1] = attempts[1]._replace(when=never)
@@ -53,8 +57,10 @@ def prepare(
         attempts = [attempt(usual)]
     if not iterations:
         attempts.append(attempt(patient(second)._replace(runs=3))._replace(when=is_poor))
+        attempts.append(Attempt(by_searching_on(problem), when=is_poor_or_unsure))
     if wants_fallback(fallback, iterations):
-        attempts.append(fallback_on(problem, partial(_by_falm_and_search, problem)))
+        by_falm = fallback_on(problem, partial(_by_falm_and_search, problem))
+        attempts.append(by_falm._replace(when=is_poor_or_unsure))
     return guarded(problem, coupling, attempts)
 
 
