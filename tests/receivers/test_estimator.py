@@ -358,6 +358,18 @@ def test_ofdm_pilots_that_are_not_there_get_a_warning(order, fault, caplog):
     assert ("pilots do not fit" in caplog.text) == (fault != "none")
 
 
+@pytest.mark.parametrize(("max_cfo", "is_beyond"), [(1e-4, True), (0, True), (9e-4, False)])
+def test_an_offset_beyond_max_cfo_gets_a_warning_in_ofdm(max_cfo, is_beyond, caplog):
+    rng, points = np.random.default_rng(0), constellation_of("16qam").points
+    S = points[rng.integers(16, size=(6, 280, 1))]
+    X = ob.precode_ofdm(np.ones((1, 1, 1)), S, 300, 512, "16qam", method="zf", pilot_carriers=20)
+    y = X.reshape(-1, 1) * np.exp(2j * np.pi * 7e-4 * np.c_[: 6 * 512])
+    y += 0.1 * gaussian(rng, *y.shape)
+    block = ob.ofdm_demodulator(1, 512, 300, 0, 20, "16qam", max_cfo=max_cfo)
+    Rig(block, y.astype(np.complex64)).go()
+    assert ("seems to be 0.0007 cycles" in caplog.text) == is_beyond
+
+
 def test_two_clean_pilots_are_enough_without_an_offset():
     for seed in range(10):
         y, _ = frame_of(4, 100, 4, 12, 0)

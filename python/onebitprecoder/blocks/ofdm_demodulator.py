@@ -58,6 +58,7 @@ class ofdm_demodulator(Deframer):
             numbers = range(first_user, first_user + port.width)
             self._receiver = OfdmReceiver(constellation, plan, numbers, max_cfo)
             self._fit_watch = self._receiver.fit_watch()
+            self._offset_watch = self._receiver.offset_watch()
         super().__init__(
             port,
             port,
@@ -77,6 +78,8 @@ class ofdm_demodulator(Deframer):
         if self._receiver:
             reception, at_pilots = self._receiver.receive_with_pilots(frames)
             if warning := self._fit_watch.look_at(at_pilots, reception.variance):
+                self.warn(warning)
+            if warning := self._offset_watch.look_at(frames):
                 self.warn(warning)
             return Unframed(reception.symbols, tags_for_slicers(reception.variance))
         return Unframed(self._grid.demodulate(frames).reshape(count, -1, users), [])

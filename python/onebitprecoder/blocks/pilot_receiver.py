@@ -9,8 +9,7 @@ from ..framing import Frame
 from ..framing.frames import FRAME_START
 from ..receivers import DEFAULT_PILOTS, estimate
 from ..receivers.fit_watch import FitWatch
-from ..receivers.flat import derotated_data
-from ..receivers.offset_watch import OffsetWatch
+from ..receivers.flat import derotated_data, offset_watch
 from ..receivers.pilots import PilotFrames, check_offset_can_be_told
 from ..signals import constellation_of
 from .runtime.block import complex_port
@@ -60,7 +59,7 @@ class pilot_receiver(Deframer):
         check_offset_can_be_told(self._frames.constellation, pilots, self._max_cfo)
         self.pilots = self._frames.pilot_vectors(range(first_user, first_user + port.width))
         self._fit_watch = FitWatch(range(first_user, first_user + port.width), self.pilots)
-        self._offset_watch = OffsetWatch(self._frames.constellation, self.pilots, self._max_cfo)
+        self._offset_watch = offset_watch(self._frames.constellation, self.pilots, self._max_cfo)
         super().__init__(
             port,
             port,

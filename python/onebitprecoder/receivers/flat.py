@@ -7,9 +7,11 @@ import numpy as np
 
 from ..signals import Constellation
 from .estimator import Estimate, FrameLayout
+from .offset_watch import OffsetWatch
 
 _WIDER = 8  # times max_cfo, the range of a second search
-_FAR_NOISIER, _FAR_BETTER = 5.0, 0.6  # ratios of the noise's variance
+_FAR_NOISIER = 5.0  # the data's noise over that of the pilots, for a frame to get that search
+_FAR_BETTER = 0.6  # its noise over that of the first search, for it to be taken
 _LEAST_PILOTS_FOR_NOISE = 4
 _TIMES_AT_ONCE = 4096  # so that a long frame needs no large temporary arrays
 
@@ -34,7 +36,7 @@ def estimate(
     is_suspect = found.variance > _FAR_NOISIER * _noise_of_pilots(frames[:, : len(pilots)], pilots)
     for frame, _, user in np.argwhere(is_suspect):
         own = np.s_[frame : frame + 1, :, user : user + 1]
-        wide = over_wider_range(constellation, frames[own], pilots[:, [user]], max_cfo)
+        wide = _over_wider_range(constellation, frames[own], pilots[:, [user]], max_cfo)
         is_beyond = abs(wide.slope) > 2 * np.pi * max_cfo
         if is_beyond & (wide.relative_noise < _FAR_BETTER * found.relative_noise[own]):
             for field, value in zip(found, wide, strict=True):
@@ -42,10 +44,18 @@ def estimate(
     return found
 
 
-def over_wider_range(
+def _over_wider_range(
     constellation: Constellation, frames: np.ndarray, pilots: np.ndarray, max_cfo: float
 ) -> Estimate:
     return _within(constellation, frames, pilots, min(_WIDER * max_cfo, 0.5))
+
+
+def offset_watch(constellation: Constellation, pilots: np.ndarray, max_cfo: float) -> OffsetWatch:
+    def search(frame: np.ndarray) -> np.ndarray:
+        wide = _over_wider_range(constellation, frame[None], pilots, max_cfo)
+        return wide.slope.ravel() / (2 * np.pi)
+
+    return OffsetWatch(search, max_cfo if len(pilots) > 1 else 0)  # one pilot shows no offset
 
 
 def _within(

@@ -7,7 +7,7 @@ before the DFT.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +20,12 @@ from ..signals.ofdm import OfdmGrid
 from ..signals.pilot_carriers import CarrierPlan
 from .estimator import Estimate, FrameLayout, phasors
 from .fit_watch import FitWatch
+from .offset_watch import OffsetWatch
 from .pilots import pilot_vectors
 
-# In noise, a search over some dozens of delays explains about as much power as so many pilots have.
+# In noise, a search over the delays finds a likeness of up to the first of these over the pilots.
 _BY_CHANCE, _MOST_BY_CHANCE = 5.5, 0.35  # the second is a share, for symbols with few pilots
+_HARMLESS_OFFSET = 0.02  # in carrier spacings; it leaks about -29 dB between the carriers
 _EARLY = 2  # samples before the expected time, that are searched too
 _LATE = 1  # likewise, after the prefix's end
 
@@ -96,6 +98,15 @@ class OfdmReceiver:
         data = found.scaled(carriers[:, plan.pilots :])
         return OfdmReception(data, found.relative_noise), carriers[:, : plan.pilots]
 
+    def offset_watch(self) -> OffsetWatch:
+        size = self.plan.grid.size
+        widest = replace(self, max_cfo=0.5 / size)
+
+        def search(symbol: np.ndarray) -> np.ndarray:
+            return widest.estimate(symbol[None]).offset.ravel() / size
+
+        return OffsetWatch(search, self.max_cfo, _HARMLESS_OFFSET / size)
+
     def fit_watch(self) -> FitWatch:
         pilots = pilot_vectors(self.constellation, self.plan.pilots, self.users)
         return FitWatch(self.users, pilots, min(_BY_CHANCE / len(pilots), _MOST_BY_CHANCE))
@@ -142,6 +153,7 @@ def receive_ofdm(
     `symbols`, which is the (T, data carriers, K) data on the constellation's scale, and `variance`,
     which is the (T, 1, K) noise variance on that scale.
     """
+    # A plan may have no pilots, but this function needs them, so 0 is refused as -1 is.
     plan = CarrierPlan.checked(OfdmGrid.parse(fft_size, carriers, prefix), pilot_carriers or -1)
     samples, length = checks.finite_array("samples", samples), plan.grid.length
     if samples.ndim != 2 or not samples.size or len(samples) % length:
