@@ -234,6 +234,23 @@ def test_a_faint_late_echo_is_not_taken_for_noise(delay):
     assert np.allclose(abs(response), abs(np.fft.fft(taps))[..., np.r_[-22:0, 1:23]], atol=0.05)
 
 
+def test_taps_that_would_leave_nulls_in_the_gaps_are_refused():
+    H = truth_of(2, 3).response(np.r_[-64:64])
+    H[..., [57, 71]] = 0
+    np.save("h.npy", H)
+    with pytest.raises(ValueError, match="128 taps cannot fill in"):
+        ob.draw_channels(1, fft_size=128, taps=128, subcarrier_order="rising", **RESPONSE)
+
+
+@pytest.mark.parametrize("has_dc", [False, True])
+def test_a_flat_link_on_taps_with_an_empty_dc_gets_a_warning(has_dc, caplog):
+    H = truth_of(2, 3).response(np.fft.fftfreq(128, 1 / 128))
+    H[..., 0] *= has_dc
+    np.save("h.npy", np.fft.ifft(H))
+    ob.draw_channels(1, channel="h.npy", axes="frame,user,antenna,tap")
+    assert ("all but cancel" in caplog.text) != has_dc
+
+
 def test_a_fade_at_dc_that_passes_for_a_seam_gets_a_warning(caplog):
     rays = np.exp(-2j * np.pi * np.r_[-28:0, 1:29][:, None] * [0.3, 0.8] / 64) @ [1, -0.99]
     np.save("h.npy", gaussian(np.random.default_rng(0), 4, 2, 16, 1) * rays)

@@ -23,6 +23,8 @@ from .settings import Band, FileSettings, Sizes
 from .similarity import pair_similarity
 from .subcarriers import all_bins, place
 
+_EMPTY_DC = 0.1  # the power of the taps' sum, over that of the taps
+
 
 class FileFrame(NamedTuple):
     taps: np.ndarray  # (L K, N) complex64, with the L taps one below the other; L = 1 if flat
@@ -49,6 +51,8 @@ class ChannelFile:
             self._warnings_of_array += self._warnings_of_guards_among_frames()
         self.reader = FrameReader(self.layout, settings, bool(band), self._paths)
         self._check_sizes(sizes)
+        if not band and self.layout.size("tap") > 1:
+            self._warnings_of_array += self._warnings_of_empty_dc()
         if self._paths:
             self._warnings_of_array += self._paths.warnings(
                 self.reader.sample.frames[0], self.reader.some_stored_users(32)
@@ -84,6 +88,19 @@ class ChannelFile:
                     f"channel; --axes {other.axes} --subcarrier all passes over those"
                 ]
         return []
+
+    def _warnings_of_empty_dc(self) -> list[str]:
+        """A flat link takes the sum of the taps, which is their response at DC."""
+        with kept_open():
+            frames = [self.reader.read_some_users(x, 128) for x in self.reader.sample.frames[:16]]
+        frames = [H / abs(H).max() for H in frames]
+        of_sum = sum(np.sum(abs(H.sum(axis=0)) ** 2) for H in frames)
+        if of_sum > _EMPTY_DC * sum(np.sum(abs(H) ** 2) for H in frames):
+            return []
+        return [
+            "its taps all but cancel, as when they were made from a response with an empty DC. A "
+            "flat link takes their sum, which is then only noise; give --fft-size for OFDM"
+        ]
 
     def _check_sizes(self, sizes: Sizes) -> None:
         if sizes.antennas and sizes.antennas not in (self.reader.antennas, self.layout.antennas):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..files.hdf5 import kept_open
 from ..files.stored import Ambiguous, Flags
-from ..signals.ofdm import MAX_TAPS
+from ..signals.ofdm import MAX_TAPS, bins_about_dc
 from .frame_reader import FrameReader, evenly_spaced
 from .guards import measured_subcarriers
 from .settings import SUBCARRIER_ORDERS, Band
@@ -18,6 +18,7 @@ _FITTED_FRAMES = 24
 _FITTED_USERS, _CHECKED_USERS = 8, 64  # of each of those frames, if it is large
 _WORTH_A_CHANGE = 0.6  # the miss of a fit by user, over the other's; noise is the same in both
 _TAPS_OF_RIVAL = 16
+_FILLED_POWER = (0.1, 5.0)  # the least and the most, over that of the measured carriers
 _NOTABLE_MISS = 0.01
 _FAINT_CARRIERS = 0.1  # their mean power over that of all measured subcarriers
 _HARMLESS_EXCESS, _HARMLESS_EXCESS_OF_ONE = 0.05, 2.0  # of the taps' power over the response's
@@ -59,7 +60,10 @@ class FittedResponse:
             if miss < _WORTH_A_CHANGE * self.miss or self.miss > MOST_MISS:
                 self.fit, self.miss = by_user, miss
         gaps = gaps_on_carriers(self.fit.placement, self.fit.measured, band)
+        self._has_gaps = gaps is not None
         self.check(self.miss, "some of its frames")
+        if self._has_gaps:
+            self._check_filled_carriers(frames)
 
         jumps = warning_of_jumps(_as_links(frames), self.fit.placement, self.fit.measured, band)
         self.warnings = [text for text in (subcarriers.warning, gaps, jumps) if text]
@@ -97,6 +101,24 @@ class FittedResponse:
         rival = best_fit(frames, subcarriers._replace(placements=others), band, self.fit.is_by_user)
         return rival.worst_user_miss(frames) < 1.5 * self.miss + 1e-5
 
+    def _check_filled_carriers(self, frames: list[np.ndarray]) -> None:
+        """Many taps are free in a gap, and may leave a null there or amplify the noise."""
+        fit = self.fit
+        count = min(self._band.carriers or fit.size, int(fit.measured.sum()))
+        filled = np.setdiff1d(bins_about_dc(count, fit.size), fit.used_bins)
+        if not len(filled):
+            return
+        powers = sum(
+            np.mean(abs(np.fft.fft(fit(H / abs(H).max()).taps, fit.size, axis=0)) ** 2, axis=(1, 2))
+            for H in frames
+        )
+        ratio = np.mean(np.take(powers, filled)) / np.mean(np.take(powers, fit.used_bins))
+        if not _FILLED_POWER[0] < ratio < _FILLED_POWER[1]:
+            raise ValueError(
+                f"{fit.taps} taps cannot fill in the carriers that it has no values on: those "
+                f"would have {ratio:.2g} times the power of the others. Give fewer --taps"
+            )
+
     def check_carriers(self, H: np.ndarray, where: str) -> None:
         """Zeros stand for what was not measured, and the taps would make a real null of them."""
         has_value = H[self.fit.measured][self.fit.is_used].any(axis=2)
@@ -120,12 +142,15 @@ class FittedResponse:
                 {"subcarrier_order": x} for x in SUBCARRIER_ORDERS if x != fit.placement.order
             ]
             choices.append({"axes": self._reader.layout.axes.replace("subcarrier", "tap")})
+        cure = "leave it out with --user-indices"
+        if not self._has_gaps:  # so many taps would leave nulls in the gaps
+            cure += f", or give more --taps; {size} fit any response"
+            choices.insert(0, {"taps": min(size, MAX_TAPS)})
         raise Ambiguous(
             f"{fit.taps} taps miss {miss:.0%} of the power of {where}, for one user and on the "
             f"link's carriers, so the BER would not be the file's. Check {suspects}, --axes and "
-            "--fft-size. If that user is mostly noise, leave it out with --user-indices, or give "
-            f"more --taps; {size} fit any response",
-            [{"taps": min(size, MAX_TAPS)}, *choices],
+            f"--fft-size. If that user is mostly noise, {cure}",
+            choices,
         )
 
 
