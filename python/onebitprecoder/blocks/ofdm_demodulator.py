@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..framing import Frame
 from ..framing.frames import CODEWORD_START, FRAME_START
-from ..receivers.ofdm import OfdmReceiver, check_offset, describe_symbols
+from ..receivers.ofdm import OfdmReceiver, check_offset, describe_symbols, few_pilot_carriers_note
 from ..signals import constellation_of
 from ..signals.ofdm import OfdmGrid
 from ..signals.pilot_carriers import CarrierPlan
@@ -69,6 +69,8 @@ class ofdm_demodulator(Deframer):
             wait=wait,
             each_frame=each_frame,
         )
+        if note := few_pilot_carriers_note(plan.pilots):
+            self.warn(note)
 
     def forwards(self, key: str) -> bool:
         return not (self._receiver and key in (GAIN, VARIANCE)) and super().forwards(key)

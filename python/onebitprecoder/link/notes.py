@@ -7,6 +7,7 @@ import numpy as np
 from ..precoding import notes as of_precoding
 from ..precoding.method import Method
 from ..precoding.spec import MethodSpec
+from ..receivers.ofdm import few_pilot_carriers_note
 from .pilot_note import pilot_note, wrong_pilots_note
 from .settings import LinkSettings
 
@@ -55,12 +56,7 @@ def _few_pilots_note(link: LinkSettings) -> str | None:
             f"With fewer than {_FEW_PILOTS} pilots, a user now and then mistakes its phase for a "
             f"whole frame. It takes {_FEW_PILOTS} to avoid that, and more at the SNRs of a code."
         )
-    if link.pilot_carriers and link.pilot_carriers < 2 * _FEW_PILOTS:
-        return (
-            f"With fewer than {2 * _FEW_PILOTS} pilot carriers, a user now and then mistakes its "
-            "delay for a whole OFDM symbol."
-        )
-    return None
+    return few_pilot_carriers_note(link.pilot_carriers or 0)
 
 
 def weak_user_notes(link: LinkSettings, methods: Collection[Method]) -> list[str]:

@@ -49,7 +49,7 @@ class Estimate(NamedTuple):
 
         def run(samples: np.ndarray) -> np.ndarray:
             found = native.estimate_channels(layout, alphabet, samples, pilots, Execution())
-            return np.moveaxis(found, 2, 0)[:, :, None]  # the kernel's fields are these
+            return np.moveaxis(found, 2, 0)[:, :, None]  # from (F, K, 5) to five of (F, 1, K)
 
         found = cls(*run(cleaned))
         if not is_ofdm or cleaned is frames:

@@ -6,6 +6,7 @@ that the estimator finds. The offset makes the carriers leak into each other, so
 before the DFT.
 """
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -23,15 +24,26 @@ from .fit_watch import FitWatch
 from .offset_watch import OffsetWatch
 from .pilots import pilot_vectors
 
-# In noise, a search over the delays finds a likeness of up to the first of these over the pilots.
-_BY_CHANCE, _MOST_BY_CHANCE = 5.5, 0.35  # the second is a share, for symbols with few pilots
+_ENOUGH_PILOTS = 8
+# In pure noise, a search over the delays finds a likeness to P pilots of up to _BY_CHANCE / P.
+_BY_CHANCE = 5.5
+_MOST_BY_CHANCE = 0.35  # caps that likeness, for symbols with few pilots
 _HARMLESS_OFFSET = 0.02  # in carrier spacings; it leaks about -29 dB between the carriers
 _EARLY = 2  # samples before the expected time, that are searched too
 _LATE = 1  # likewise, after the prefix's end
 
 
 def default_pilot_carriers(carriers: int) -> int:
-    return max(carriers // 15, min(8, carriers // 2), 4)
+    return max(carriers // 15, min(_ENOUGH_PILOTS, carriers // 2), 4)
+
+
+def few_pilot_carriers_note(pilot_carriers: int) -> str | None:
+    if not 0 < pilot_carriers < _ENOUGH_PILOTS:
+        return None
+    return (
+        f"With fewer than {_ENOUGH_PILOTS} pilot carriers, a user now and then mistakes its delay "
+        "or its offset for a whole OFDM symbol. In dense QAM that happens even without noise."
+    )
 
 
 def describe_symbols(plan: CarrierPlan, constellation: Constellation) -> str:
@@ -162,4 +174,6 @@ def receive_ofdm(
     first_user = checks.first_user(first_user)
     users = range(first_user, first_user + samples.shape[1])
     receiver = OfdmReceiver(constellation_of(order, modulation), plan, users, max_cfo)
+    if note := few_pilot_carriers_note(plan.pilots):
+        warnings.warn(note, stacklevel=2)
     return receiver.receive(samples.reshape(-1, length, len(users)))
