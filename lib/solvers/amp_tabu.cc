@@ -74,16 +74,16 @@ class AmpSolver : public SolverState {
     const float* g = &field[0];
     const auto believe = [&](size_t j) HWY_ATTR {
       const Vec past = hn::MulAdd(load(mean + j) - load(damped + j), fresh, load(damped + j));
-      const Vec h = hn::MulAdd(load(belief + j), keep, hn::MulAdd(past, onsager, load(g + j)));
       store(past, damped + j);
-      store(clip(h, 1e6f), belief + j);
+      return hn::MulAdd(load(belief + j), keep, hn::MulAdd(past, onsager, load(g + j)));
     };
     const size_t half = x.half();
     const auto each_sign = [&](const auto& tanh) HWY_ATTR {
       for (const size_t part : {size_t(0), half}) {
         for (size_t j = part + first; j < part + end; j += kLanes) {
-          believe(j);
-          const Vec m = tanh(load(belief + j));
+          const Vec h = clip(believe(j), kMostBelief);
+          store(h, belief + j);
+          const Vec m = tanh(h);
           store(m, mean + j);
           squares = hn::MulAdd(m, m, squares);
         }
@@ -100,10 +100,15 @@ class AmpSolver : public SolverState {
       });
     } else {
       for (size_t n = first; n < end; n += kLanes) {
-        believe(n);
-        believe(half + n);
-        Vec re = load(belief + n);
-        Vec im = load(belief + half + n);
+        Vec re = believe(n);
+        Vec im = believe(half + n);
+        // Both parts shrink alike. Clipped one by one, every belief would end on a diagonal.
+        const Vec larger = hn::Max(hn::Abs(re), hn::Abs(im));
+        const Vec scale = all(kMostBelief) / hn::Max(larger, all(kMostBelief));
+        re = re * scale;
+        im = im * scale;
+        store(re, belief + n);
+        store(im, belief + half + n);
         dac_.mean(re, im);
         store(re, mean + n);
         store(im, mean + half + n);
@@ -126,6 +131,8 @@ class AmpSolver : public SolverState {
   }
 
  private:
+  static constexpr float kMostBelief = 1e6f;  // a reinforcement over 1 would overflow otherwise
+
   float scheduled(float first, float last) const {
     return first + (last - first) * step_ / options_.iterations;
   }

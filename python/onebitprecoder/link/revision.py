@@ -22,8 +22,7 @@ def revision_of(link: LinkSettings, method: str) -> Revision:
         return Revision(3, "a method that is given its iterations no longer falls back on FALM")
     if name == "amp":
         return Revision(3, "amp has been tuned anew")
-    is_tiny_qam = link.constellation.needs_gain and link.users < 4
-    if name == "amp-tabu" and (is_tiny_qam or (link.correlation or 0) >= 0.9):
+    if name == "amp-tabu" and _guard_matters(link):
         return Revision(3, "amp-tabu has a new guard")
     if link.is_file and _file_is_read_more_exactly(link, name):
         return Revision(2, "channel files are read more exactly")
@@ -35,6 +34,14 @@ def revision_of(link: LinkSettings, method: str) -> Revision:
     if link.grid and points_per_bin(link.grid) > 2:
         return Revision(1, "the ACLR with a long prefix has been corrected")
     return Revision(0)
+
+
+def _guard_matters(link: LinkSettings) -> bool:
+    """On other links, nearly every answer of amp-tabu is that of its first attempt."""
+    has_few_qam_users = link.constellation.needs_gain and link.users < 8
+    has_unequal_users = bool(link.spread_db) or link.gains_db is not None
+    may_be_alike = link.k_factor_db is not None or (link.correlation or 0) >= 0.8
+    return has_few_qam_users or has_unequal_users or may_be_alike or link.is_file
 
 
 def _file_is_read_more_exactly(link: LinkSettings, method: str) -> bool:

@@ -166,3 +166,23 @@ def test_the_tuner_mends_a_preset_that_was_spoilt():
 def test_each_preset_has_links_to_be_tuned_on(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     assert sorted(__import__("tuner_links").LINKS) == sorted(amp_settings.PRESETS)
+
+
+@pytest.mark.parametrize("phases", [8, 16])
+def test_many_steps_keep_all_the_phases_of_a_finer_dac(phases):
+    link = {"antennas": 32, "users": 4, "order": 16, "phases": phases, "frame_length": 20}
+    few, many = points("amp:iterations=50/400", **link)
+    assert many["ber_exact"] < 1.5 * few["ber_exact"]
+
+
+@pytest.mark.filterwarnings("ignore:.*(fell back|weaker)")
+def test_a_weak_user_gets_the_further_attempts():
+    link = {"antennas": 32, "users": 4, "order": "64qam", "gains_db": "0,0,0,-15", "seed": 13}
+    [point] = points("amp-tabu", **link, frames=60, frame_length=10, snr=37)
+    assert point["ber_exact"] < 1e-3  # release 1.2.0 reaches that at 36.2 dB
+
+
+def test_fine_psk_in_ofdm_has_no_floor_with_a_line_of_sight():
+    link = {"antennas": 32, "users": 4, "order": 32, "phases": 16, "k_factor_db": 15, "seed": 21}
+    [point] = points("amp", **link, fft_size=64, taps=2, frames=10, frame_length=2, snr=46)
+    assert point["ber_exact"] < 1e-9

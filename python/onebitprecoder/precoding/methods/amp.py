@@ -37,6 +37,8 @@ from .helpers.guard import (
 _FOR_LESS_SHAPING, _FOR_NO_SHAPING = 0.2, 0.1
 _LEAST_TAPS, _MOST_COARSENESS = 3, 0.19  # for the quick presets
 _NARROW_WEDGES = 0.3  # the coarseness times the coupling
+_NARROW_ORDER = 32  # from which the wedges count as narrow on any channel
+_NARROW_CORRELATION = 0.8  # of two users, who then leave each other little room
 _RUNS_PER_COARSENESS, _MOST_RUNS, _LEAST_PATIENT_RUNS = 48, 10, 3
 
 
@@ -103,6 +105,8 @@ def _careful(problem: Problem, coupling: Coupling) -> AmpSettings:
         settings = steadied(problem, preset("careful", problem, coupling))
         # Narrow wedges take a longer and finer run, where a flat link would get more runs.
         are_narrow = _coarseness(problem) * coupling.largest > _NARROW_WEDGES
+        are_narrow |= problem.constellation.order >= _NARROW_ORDER
+        are_narrow |= coupling.closest > _NARROW_CORRELATION
         return settings._replace(
             iterations=settings.iterations * np.where(are_narrow, 3, 1),
             variance_floor=settings.variance_floor * np.where(are_narrow, 0.1, 1),

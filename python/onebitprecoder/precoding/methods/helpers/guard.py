@@ -40,6 +40,7 @@ Test = Callable[[Judged, Allowance], np.ndarray]  # flags the answers that need 
 _WORTH_A_CHANGE = 0.02  # of the aim, that a fallback or less shaping must add to the score
 _MOST_COUPLING = 2.0  # times that of a Rayleigh channel
 _MOST_CORRELATION = 0.9
+_MOST_POWER_RATIO = 6.0  # of the strongest user over the weakest
 
 
 def is_doubtful(best: Judged, allowance: Allowance) -> np.ndarray:
@@ -111,8 +112,8 @@ def guarded(problem: Problem, coupling: Coupling, attempts: Sequence[Attempt]) -
         winners = np.full(len(S), -1)  # each vector's best attempt; -1 before its first
         allowance = Allowance(*(each[frames] for each in by_frame))
         for place, attempt in enumerate(attempts):
-            is_open = (winners < 0) | np.isnan(best.scores)
-            best.aims[is_open] = 0
+            is_open = (winners < 0) | np.isnan(best.scores)  # a run that diverged has no score
+            best.aims[is_open] = 0  # asks the judge to work the aim out
             is_due = is_open | attempt.when(best, allowance)
             if attempt.suits and is_due.any():
                 is_due &= attempt.suits(S)
@@ -125,7 +126,8 @@ def guarded(problem: Problem, coupling: Coupling, attempts: Sequence[Attempt]) -
             due = np.flatnonzero(is_due)
             new = attempt.solve(S[due], frames[due], Judged(*(each[due] for each in best)))
             to_beat = best.scores[due]
-            if attempt.is_fallback or attempt.shaping < weights.max():
+            is_less_shaped = attempt.shaping < weights.max()
+            if attempt.is_fallback or is_less_shaped:
                 to_beat = to_beat + _WORTH_A_CHANGE * new.aims
             is_better = is_open[due] | (new.scores > to_beat)
             for kept, found in zip(best, new, strict=True):
@@ -140,7 +142,8 @@ def guarded(problem: Problem, coupling: Coupling, attempts: Sequence[Attempt]) -
 def _allowances(problem: Problem, coupling: Coupling) -> Allowance:
     """For each frame. The rounding is that of K antennas at random, as the weak users see it.
 
-    With few users, a good answer comes far closer to its aim. Users who are alike get no allowance.
+    With few users, a good answer comes far closer to its aim. Users who are alike or of very
+    unequal power get no allowance, as a better search gains much for them.
     """
     has_channel = coupling.powers > 0
     weakness = np.divide(1, coupling.powers, out=np.zeros(has_channel.shape), where=has_channel)
@@ -150,4 +153,5 @@ def _allowances(problem: Problem, coupling: Coupling) -> Allowance:
     are_alike = coupling.largest >= _MOST_COUPLING * coupling_of_rayleigh
     are_alike |= coupling.closest >= _MOST_CORRELATION
     rounding = at_random * min(problem.users / FEW_USERS, 1)
-    return Allowance(np.where(are_alike, 0, rounding), are_alike)
+    are_unequal = coupling.powers.max(axis=1) * weakness.max(axis=1) > _MOST_POWER_RATIO
+    return Allowance(np.where(are_alike | are_unequal, 0, rounding), are_alike)
