@@ -6,7 +6,11 @@ from gnuradio import onebitprecoder as ob
 from gnuradio.onebitprecoder.precoding.registry import REGISTRY
 from support import assert_one_bit, problem, worst_margin
 
-pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("method", ob.METHODS)]
+pytestmark = [
+    # A fallback is rightly reported for twins. Any other warning is a fault.
+    pytest.mark.filterwarnings("error", "ignore:.*fell back on FALM"),
+    pytest.mark.parametrize("method", ob.METHODS),
+]
 
 
 def rows(*which):

@@ -42,6 +42,7 @@ class OffsetWatch:
                 self._is_done = True
                 return (
                     f"the carrier offset seems to be {beyond.max():.2g} cycles per sample, and "
-                    f"max_cfo is {self._max_cfo:g}. Frames may be lost; raise max_cfo"
+                    f"max_cfo is {self._max_cfo:g}. Frames may be lost; raise max_cfo, or correct "
+                    "the offset before this block"
                 )
         return None
