@@ -77,14 +77,16 @@ class channel_source(Block):
         return key not in CHANNEL_KEYS
 
     def step(self, inputs: Arrays, outputs: Arrays, tags: Tags) -> int:
-        length, is_border = self._frame_length, self._begins_or_follows_packet(tags)
+        length = self._frame_length
+        is_border = self._begins_or_follows_packet(tags)
         if self.just_started and (self._is_ofdm or FRAME_START in tags):
             # After a restart, pilots and OFDM symbols begin anew. So does the frame that was cut.
             self.position -= self.position % length
         elif is_border:
             # The last packet's pilots may have cut a frame short. The channel keeps in step.
             self.position += -self.position % length
-        inputs = [inputs[0][: tags.distance_to_next(FRAME_START) if self._was_in_packet else None]]
+        if self._was_in_packet:  # the packet may end at the next frame of pilots, so stop there
+            inputs = [inputs[0][: tags.distance_to_next(FRAME_START)]]
         frame, into_frame = divmod(self.position, length)
         if into_frame and not self.just_started:  # the rest of a frame that has its tags
             symbols = finite_prefix(inputs[0][: length - into_frame])

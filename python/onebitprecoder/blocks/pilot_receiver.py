@@ -57,8 +57,9 @@ class pilot_receiver(Deframer):
         checks.held_frame(self._frames.length, port.width)
         self._max_cfo = checks.cfo("max_cfo", max_cfo)
         check_offset_can_be_told(self._frames.constellation, pilots, self._max_cfo)
-        self.pilots = self._frames.pilot_vectors(range(first_user, first_user + port.width))
-        self._fit_watch = FitWatch(range(first_user, first_user + port.width), self.pilots)
+        user_numbers = range(first_user, first_user + port.width)
+        self.pilots = self._frames.pilot_vectors(user_numbers)
+        self._fit_watch = FitWatch(user_numbers, self.pilots)
         self._offset_watch = offset_watch(self._frames.constellation, self.pilots, self._max_cfo)
         super().__init__(
             port,

@@ -17,6 +17,7 @@ from .tools import SIONNA_AXES, SIONNA_DELAY_AXES
 
 _DELAYS_NAME = re.compile(r"(tau|delay|toa)s?(_(s|sec|l)|_?\d+)?(\{i\})?$", re.IGNORECASE)
 _LEAST_SPREAD = 1e-3  # in samples. A rate in MHz gives less, and a real link seldom does
+_STRONG_PATH = 0.1  # its least amplitude, over that of the user's strongest path
 _HARMLESS_DELAY = 0.1  # in samples; light crosses most arrays sooner
 SOME_SAMPLE_RATE = 15.36e6  # for advice, until the user names one
 
@@ -79,9 +80,8 @@ class DelayedPaths:
         own_delays = 1 if self._are_alike_at_antennas(first_delays.real) else gains.antennas
         self.work_per_user = gains.size("path") ** 2 * (8 * own_delays + gains.antennas // 8)
         self.work_per_user += 2 * gains.size("path") * gains.antennas
-        self._cycles_per_second = fft.fftfreq(size, 1 / sample_rate)[:, None] * (
-            -1 if conjugate else 1
-        )
+        frequencies = fft.fftfreq(size, 1 / sample_rate)[:, None]
+        self._cycles_per_second = -frequencies if conjugate else frequencies
         self._longest = size / sample_rate
 
     def read(self, frame: int, user: int | None) -> np.ndarray:
@@ -128,7 +128,7 @@ class DelayedPaths:
         )
         texts = []
         spread = self._widest_spread(delays.real, gains != 0)
-        is_strong = abs(gains) > 0.1 * abs(gains).max(axis=(1, 2), keepdims=True)
+        is_strong = abs(gains) > _STRONG_PATH * abs(gains).max(axis=(1, 2), keepdims=True)
         if 0 < spread < _LEAST_SPREAD or spread > self.bin_count:
             texts.append(
                 f"its paths spread over {spread:.2g} samples. Check the units: delays are in "
@@ -154,7 +154,7 @@ class DelayedPaths:
         return max(map(np.ptp, by_user), default=0) * self._sample_rate
 
     def _check_spread(self, gains: np.ndarray, delays: np.ndarray) -> None:
-        strong = delays[abs(gains) > 0.1 * abs(gains).max()]
+        strong = delays[abs(gains) > _STRONG_PATH * abs(gains).max()]
         if len(strong) and np.ptp(strong) > self._longest:
             raise ValueError(
                 f"its paths spread over {np.ptp(strong):.3g} s, and an OFDM symbol lasts "

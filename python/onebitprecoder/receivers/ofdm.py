@@ -111,6 +111,7 @@ class OfdmReceiver:
         return OfdmReception(data, found.relative_noise), carriers[:, : plan.pilots]
 
     def offset_watch(self) -> OffsetWatch:
+        """The estimator's offsets are in carrier spacings, and the watch's in cycles per sample."""
         size = self.plan.grid.size
         widest = replace(self, max_cfo=0.5 / size)
 
